@@ -1,0 +1,1 @@
+"""inkstep firmware."""

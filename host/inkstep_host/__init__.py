@@ -1,0 +1,1 @@
+"""The desktop side of inkstep: converts drawings to jobs and uploads them."""

@@ -1,0 +1,1 @@
+"""Readers turn an input file into a `Drawing`."""

@@ -1,0 +1,13 @@
+"""Where the firmware, machine files, board files and native modules are."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+_CHECKOUT = _PACKAGE.parent.parent
+_IN_CHECKOUT = (_CHECKOUT / "device" / "inkstep").is_dir()
+_DATA = _CHECKOUT if _IN_CHECKOUT else _PACKAGE / "data"
+
+FIRMWARE = (_CHECKOUT / "device" if _IN_CHECKOUT else _PACKAGE.parent) / "inkstep"
+MACHINES = _DATA / "machines"
+BOARDS = _DATA / "boards"
+PREBUILT = _DATA / "native" / "prebuilt"
