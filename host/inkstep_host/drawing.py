@@ -1,6 +1,8 @@
 """What every reader produces: strokes on a page, in millimetres with Y up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 Stroke = NDArray[np.float64]
 # xmin, ymin, xmax, ymax
 Bounds = tuple[float, float, float, float]
+Indices = NDArray[np.intp]
 
 
 @dataclass
@@ -27,3 +30,37 @@ class Drawing:
     layers: list[Layer]
     page: Bounds | None = None
     warnings: list[str] = field(default_factory=list)
+
+
+def pack(strokes: Sequence[Stroke]) -> tuple[Stroke, Indices]:
+    """All points in one array, and offsets: stroke i is `points[offsets[i] : offsets[i + 1]]`.
+
+    One numpy call over a whole drawing is far quicker than one for each stroke.
+    """
+    points = np.concatenate(strokes) if len(strokes) else np.empty((0, 2))
+    return points, np.cumsum([0, *map(len, strokes)], dtype=np.intp)
+
+
+def unpack(points: Stroke, offsets: Indices) -> list[Stroke]:
+    """The reverse of `pack`."""
+    return [points[start:end] for start, end in pairwise(offsets.tolist())]
+
+
+def ranges(counts: Indices) -> tuple[Indices, Indices]:
+    """For counts (2, 3): the owner of each item, (0 0 1 1 1), and its rank, (0 1 0 1 2)."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def bounds_of(points: Stroke) -> Bounds:
+    """The smallest rectangle around some points."""
+    x, y = points.T
+    return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+
+def contains(outer: Sequence[float], inner: Sequence[float], slack: float = 0.0) -> bool:
+    """Whether one rectangle lies in another, give or take `slack`."""
+    return all(
+        inner[axis] >= outer[axis] - slack and inner[axis + 2] <= outer[axis + 2] + slack
+        for axis in (0, 1)
+    )

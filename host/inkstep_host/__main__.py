@@ -1,0 +1,7 @@
+"""`python -m inkstep_host` is the `inkstep` command."""
+
+import sys
+
+from inkstep_host.cli import main
+
+sys.exit(main())

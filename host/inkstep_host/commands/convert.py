@@ -1,0 +1,53 @@
+"""Convert an SVG, an image, text or G-code to a job for the machine."""
+
+import argparse
+import json
+from pathlib import Path
+
+from inkstep_host.cli import one_line
+from inkstep_host.commands import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_job_arguments(parser)
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="JOB.gcode[.gz]",
+        help="the job to write (default: the input's name with .gcode, in this folder)",
+    )
+    parser.add_argument(
+        "--list-layers", action="store_true", help="list an SVG's layers and colours, and stop"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from inkstep_host.files import refuse_to_overwrite
+
+    if args.list_layers:
+        return _list_layers(args)
+    job = options.job_from_args(args)
+    output = args.output or Path(job.name.removesuffix(".gz")).stem + ".gcode"
+    refuse_to_overwrite(args.input, output)
+    if job.figures and not args.json:  # timing a large job takes longer than converting it
+        figures = {**job.figures, "warnings": job.warnings}
+    else:
+        figures = job.summary()
+    job.save(output)
+    options.print_summary(figures, args.json, output)
+    return 0
+
+
+def _list_layers(args: argparse.Namespace) -> int:
+    from inkstep_host.readers.svg import list_layers
+
+    if args.input is None:
+        args.usage_error("--list-layers needs an SVG file")
+    layers = list_layers(Path(args.input))
+    if args.json:
+        print(json.dumps({"layers": [{"name": n, "colours": c} for n, c in layers]}))
+        return 0
+    for number, (name, colours) in enumerate(layers, 1):
+        counts = ", ".join(f"{colour} ({shapes:,})" for colour, shapes in colours.items())
+        print(f"{number:3}  {one_line(name):24}  {counts}")
+    return 0

@@ -1,0 +1,196 @@
+"""From a file to a job: read, place, order, fit arcs, write.
+
+>>> job = build_job("cat.svg", "plotter", JobOptions(placement=Placement(fit=True)))
+>>> job.save("cat.gcode")
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inkstep_host.arcs import fit_arcs
+from inkstep_host.commands.image_options import IMAGE_SUFFIXES
+from inkstep_host.drawing import Bounds, Drawing, Layer, Stroke, bounds_of, pack, unpack
+from inkstep_host.errors import InkstepError
+from inkstep_host.job import Job
+from inkstep_host.placement import describe_misfit, place
+from inkstep_host.settings import JobOptions
+from inkstep_host.writer import JobWriter
+
+Config = dict[str, Any]
+# The share of the tolerance spent on flattening curves. Fitting arcs gets the rest.
+FLATTENING_SHARE = 0.25
+
+
+def build_job(
+    source: str | Path | None,
+    machine: str | Path | Config = "plotter",
+    options: JobOptions | None = None,
+    *,
+    text: str | None = None,
+) -> Job:
+    """Convert the file `source`, or else `text`, for a machine given by name, file or config.
+
+    Raises InkstepError if the input is bad or leaves the machine's work area.
+    """
+    from inkstep_host import machines
+
+    config = machine if isinstance(machine, dict) else machines.load(str(machine))
+    options = options or JobOptions()
+    if source is None:
+        from inkstep_host.readers.text import read_text
+
+        return job_from_drawing(read_text(text or "", options.text), "text", config, options)
+    path = Path(source)
+    return CONVERTERS[input_kind(path)](path, config, options)
+
+
+def input_kind(path: Path) -> str:
+    """The key in CONVERTERS for a file, from its name or else its first bytes."""
+    with path.open("rb") as file:
+        head = file.read(512)
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix in KINDS:
+        return KINDS[suffix]
+    if head.startswith((b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"RIFF", b"II*\0", b"MM\0*")):
+        return "image"
+    if head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<"):
+        return "svg"
+    if suffix in (".pdf", ".ai", ".eps", ".ps", ".dxf", ".dwg", ".cdr", ".hpgl", ".plt"):
+        raise InkstepError(f"{path}: inkstep does not read {suffix} files; export it as SVG")
+    return "gcode"
+
+
+def _convert_svg(path: Path, config: Config, options: JobOptions) -> Job:
+    from inkstep_host.readers.svg import read_svg
+
+    drawing = read_svg(
+        path,
+        options.svg,
+        options.tolerance_mm * FLATTENING_SHARE,
+        lambda points: place(points, options.placement, config).scale,
+    )
+    return job_from_drawing(drawing, str(path), config, options)
+
+
+def _convert_image(path: Path, config: Config, options: JobOptions) -> Job:
+    from inkstep_host.readers.image import read_image
+
+    def final_scale(bounds: Bounds) -> float:
+        corners = np.array([(x, y) for x in bounds[::2] for y in bounds[1::2]])
+        return place(corners, options.placement, config).scale
+
+    drawing = read_image(path, options.image, final_scale)
+    return job_from_drawing(drawing, str(path), config, options)
+
+
+def _convert_gcode(path: Path, config: Config, options: JobOptions) -> Job:
+    from inkstep_host.readers.gcode import import_gcode
+
+    return import_gcode(path, config, options)
+
+
+CONVERTERS: dict[str, Callable[[Path, Config, JobOptions], Job]] = {
+    "svg": _convert_svg,
+    "image": _convert_image,
+    "gcode": _convert_gcode,
+}
+KINDS = {
+    **dict.fromkeys((".svg", ".svgz"), "svg"),
+    **dict.fromkeys(IMAGE_SUFFIXES, "image"),
+    **dict.fromkeys((".gcode", ".gc", ".g", ".nc", ".ngc", ".tap", ".cnc"), "gcode"),
+}
+
+
+def job_from_drawing(drawing: Drawing, name: str, config: Config, options: JobOptions) -> Job:
+    """Place, order and write a drawing. `name` is what messages call it."""
+    warnings = list(drawing.warnings)
+    layers = [layer for layer in drawing.layers if layer.strokes]
+    if not layers:
+        raise InkstepError("; ".join([f"{name}: nothing to draw", *warnings]))
+    points, offsets = pack([stroke for layer in layers for stroke in layer.strokes])
+    transform = place(points, options.placement, config, has_page=drawing.page is not None)
+    points = transform.apply(points)
+    if misfit := describe_misfit(bounds_of(points), config, options.placement):
+        raise InkstepError(f"{name}: {misfit}")
+    placed = iter(unpack(points, offsets))
+    layers = [replace(layer, strokes=[next(placed) for _ in layer.strokes]) for layer in layers]
+
+    speed = options.speed_mm_s or config["draw_speed"]
+    if speed > config["max_speed"]:
+        speed = config["max_speed"]
+        warnings.append(f"{config['name']} draws at {speed:g} mm/s at most")
+    writer = JobWriter(Path(name).name, config, speed, options.power_percent or 100)
+    tool = config["tool"]["type"]
+    passes = _passes(layers, tool, options)
+    drawn: list[Stroke] = []
+    stray_mm = 0.0
+    for layer, pause in passes:
+        strokes, travels = layer.strokes, None
+        if options.order and tool == "none":
+            from inkstep_host.ordering.retrace import retrace
+
+            route = retrace(strokes, tuple(drawn[-1][-1]) if drawn else None)
+            strokes, travels = route.strokes, route.travels
+            stray_mm += route.stray_mm
+        elif options.order:
+            from inkstep_host.ordering import order_strokes
+
+            strokes = order_strokes(strokes, tuple(drawn[-1][-1]) if drawn else None)
+        if len(passes) > 1:
+            writer.start_layer(layer.name, pause=pause)
+        tolerance_mm = options.tolerance_mm * (1 - FLATTENING_SHARE)
+        moves = fit_arcs(strokes, tolerance_mm, config["work_area"], arcs=options.arcs)
+        writer.draw(moves, travels)
+        drawn += strokes
+        if tool == "laser" and (dots := int((moves.starts & np.roll(moves.starts, -1)).sum())):
+            warnings.append(f"left out {dots} dots: the laser burns only while it moves")
+
+    if stray_mm > 0.05:
+        warnings.append(f"{config['name']} cannot lift its pen: {stray_mm:.1f} mm of travel shows")
+    if pens := [layer.name for layer, pause in passes if pause]:
+        order = ", ".join([passes[0][0].name, *pens[:8]]) + ", ..." * (len(pens) > 8)
+        warnings.append(f"pauses for pen changes ({order}); --pen-change never draws straight on")
+    return Job(
+        writer.finish(),
+        config,
+        name,
+        warnings,
+        page=drawing.page,
+        transform=transform,
+        figures=_figures(drawn),
+    )
+
+
+def _passes(layers: list[Layer], tool: str, options: JobOptions) -> list[tuple[Layer, bool]]:
+    """The groups of strokes that are ordered together, and whether a pause comes before each.
+
+    Layers that share a pen are ordered as one. A laser keeps them apart: a part that has been
+    cut free can no longer be engraved.
+    """
+    chosen = bool(options.svg.layers)
+    passes = [(layers[0], False)]
+    for layer in layers[1:]:
+        previous = passes[-1][0]
+        new_pen = tool == "pen" and (chosen or layer.colour != previous.colour)
+        pause = {"auto": new_pen, "always": True, "never": False}[options.pen_change]
+        if pause or chosen or tool == "laser":
+            passes.append((layer, pause))
+        else:
+            previous.strokes += layer.strokes
+    return passes
+
+
+def _figures(strokes: list[Stroke]) -> dict[str, Any]:
+    points, offsets = pack(strokes)
+    steps = np.hypot(*np.diff(points, axis=0).T)
+    travel_mm = float(steps[offsets[1:-1] - 1].sum())
+    return {
+        "drawn_mm": float(steps.sum()) - travel_mm,
+        "travel_mm": travel_mm,
+        "strokes": len(strokes),
+        "bounds_mm": list(bounds_of(points)),
+    }

@@ -1,0 +1,61 @@
+"""The choices that turn an input into a job. Each field is a flag of `inkstep convert`."""
+
+from dataclasses import dataclass, field
+
+from inkstep_host.commands.image_options import ImageOptions, TextOptions
+
+PEN_DIALECTS = ("auto", "z", "m3", "m5", "m3s", "m280", "m300", "g0")
+PEN_CHANGES = ("auto", "always", "never")
+DWELL_UNITS = ("auto", "s", "ms")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement:
+    """Size and place on the machine. With no field set, a drawing stays as it is on its page."""
+
+    fit: bool = False
+    center: bool = False
+    margin_mm: float = 0.0
+    width_mm: float | None = None
+    height_mm: float | None = None
+    at_mm: tuple[float | None, float | None] | None = None  # None on an axis centres it
+    rotate_degrees: float = 0.0  # counter-clockwise
+
+
+@dataclass(frozen=True, kw_only=True)
+class SvgOptions:
+    """What to take from an SVG."""
+
+    dpi: float | None = None
+    crop: bool = True
+    layers: tuple[str, ...] = ()  # names or numbers, in drawing order; empty is all
+    colours: tuple[str, ...] = ()
+    by_colour: bool = False
+    hatch_spacing_mm: float | None = None
+    hatch_angle_degrees: float = 45.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class GcodeOptions:
+    """How to understand another program's G-code."""
+
+    pen: str = "auto"
+    pen_down: float | None = None  # the Z height, or the servo's S value, that draws
+    dwell_unit: str = "auto"
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobOptions:
+    """Everything about a conversion but its input and its machine."""
+
+    placement: Placement = field(default_factory=Placement)
+    svg: SvgOptions = field(default_factory=SvgOptions)
+    gcode: GcodeOptions = field(default_factory=GcodeOptions)
+    image: ImageOptions = field(default_factory=ImageOptions)
+    text: TextOptions = field(default_factory=TextOptions)
+    speed_mm_s: float | None = None  # None is the machine's draw_speed, or the G-code's own feeds
+    power_percent: float | None = None  # None is full power, or the G-code's own S values
+    tolerance_mm: float = 0.02
+    arcs: bool = True
+    order: bool = True
+    pen_change: str = "auto"
