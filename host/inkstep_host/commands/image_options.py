@@ -1,0 +1,162 @@
+"""Flags and options for images and text. Imports nothing heavy, so that `--help` is quick."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+IMAGE_SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".tif", ".tiff"})
+MODES = ("centerline", "edges", "outline", "hatch")
+ALIGNMENTS = ("left", "center", "right")
+
+
+@dataclass(frozen=True)
+class ImageOptions:
+    """How an image becomes strokes. Lengths are those of the finished drawing."""
+
+    mode: str = "centerline"
+    threshold: str | float = "auto"
+    invert: bool = False
+    dpi: float | None = None
+    resolution_px: int | None = None
+    despeckle_px: int | None = None
+    px_skip: int | None = None
+    min_dist_mm: float | None = None
+    tone_spacing_mm: float = 0.5
+    tone_angle_deg: float = 45.0
+    tone_levels: int = 8
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    """How text is set. The height is that of a capital letter."""
+
+    font: str = "futural"
+    height_mm: float = 10.0
+    align: str = "left"
+    line_spacing: float = 1.6
+
+
+def add_image_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("images").add_argument
+    add("--mode", choices=MODES, help="how to draw an image (default: centerline)")
+    add(
+        "--threshold",
+        type=_threshold,
+        metavar="LEVEL",
+        help="auto (default), otsu, adaptive, or a number: the grey (0-255) below which a pixel "
+        "is ink, or for edges the Sobel magnitude above which it is an edge",
+    )
+    add("--invert", action="store_true", help="draw the light parts instead of the dark")
+    add(
+        "--resolution",
+        dest="resolution_px",
+        type=_within(int, 16, 20_000),
+        metavar="PIXELS",
+        help="reduce the longer side to this before tracing (default: 2500; edges: 1000)",
+    )
+    add(
+        "--despeckle",
+        dest="despeckle_px",
+        type=_within(int, 0, 10**8),
+        metavar="PIXELS",
+        help="drop marks and fill holes of fewer pixels than this (default: by line width)",
+    )
+    add(
+        "--px-skip",
+        type=_within(int, 1, 10**6),
+        metavar="N",
+        help="keep every Nth traced point instead of simplifying automatically",
+    )
+    add(
+        "--min-dist",
+        dest="min_dist_mm",
+        type=_length_mm,
+        metavar="LENGTH",
+        help="keep traced points at least this far apart",
+    )
+    add(
+        "--tone-spacing",
+        dest="tone_spacing_mm",
+        type=_length_mm,
+        metavar="LENGTH",
+        help="hatch mode: distance between lines in black areas (default: 0.5mm)",
+    )
+    add(
+        "--tone-angle",
+        dest="tone_angle_deg",
+        type=_within(float, -360, 360),
+        metavar="DEGREES",
+        help="hatch mode: direction of the lines (default: 45)",
+    )
+    add(
+        "--tone-levels",
+        type=_within(int, 1, 64),
+        metavar="N",
+        help="hatch mode: shades besides white (default: 8)",
+    )
+
+
+def add_text_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("text").add_argument
+    add("--text", help=r"draw this text instead of a file; \n starts a new line")
+    add("--font", help="a Hershey font, such as futural (default), scripts, timesr or gothiceng")
+    add(
+        "--text-height",
+        dest="height_mm",
+        type=_length_mm,
+        metavar="LENGTH",
+        help="height of a capital letter (default: 10mm)",
+    )
+    add("--align", choices=ALIGNMENTS, help="how several lines line up (default: left)")
+    add(
+        "--line-spacing",
+        type=_within(float, 0.1, 100),
+        metavar="FACTOR",
+        help="distance between baselines, in text heights (default: 1.6)",
+    )
+
+
+def image_options(args: argparse.Namespace) -> ImageOptions:
+    return ImageOptions(**_given(args, ImageOptions))
+
+
+def text_options(args: argparse.Namespace) -> TextOptions:
+    return TextOptions(**_given(args, TextOptions))
+
+
+def _given(args: argparse.Namespace, options: type) -> dict[str, Any]:
+    values = {field.name: getattr(args, field.name, None) for field in fields(options)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _within(kind: type, low: float, high: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            noun = "whole number" if kind is int else "number"
+            raise argparse.ArgumentTypeError(f"{text!r} is not a {noun} from {low} to {high}")
+        return value
+
+    return parse
+
+
+def _threshold(text: str) -> str | float:
+    if text in ("auto", "otsu", "adaptive"):
+        return text
+    try:
+        return _within(float, 0, 1443)(text)  # the largest Sobel magnitude of 8-bit grey
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentTypeError(f"{error}, nor auto, otsu or adaptive") from None
+
+
+def _length_mm(text: str) -> float:
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+) *(mm|cm|in|)", text.strip().lower())
+    if not match or float(match[1]) == 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a length such as 5, 5mm, 2cm or 1in")
+    return float(match[1]) * {"": 1, "mm": 1, "cm": 10, "in": 25.4}[match[2]]
