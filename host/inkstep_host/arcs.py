@@ -1,7 +1,7 @@
 """Replaces dense polylines with as few lines and circular arcs as a tolerance allows.
 
 Strokes are cut at their corners into smooth runs. Along each run, the longest stretch that one
-line or arc can replace is found by doubling and then bisection. All runs advance together, so
+line or arc can replace is found by growing it and then bisecting. All runs advance together, so
 each round is a few numpy calls for the whole drawing.
 """
 
@@ -73,12 +73,11 @@ def fit_arcs(
             first = np.where(done, good, first)
             good, bad = np.where(done, first + 1, good), np.where(done, last + 1, bad)
             turn[done] = 0
-            trial = np.minimum(first + 3 * (good - first) + 1, (good + bad) // 2)
-            trial = np.where(bad > last, np.minimum(first + 3 * (good - first) + 1, last), trial)
+            trial = np.where(bad > last, last, (good + bad) // 2)
+            trial = np.minimum(trial, first + 3 * (good - first) + 1)
             active = last - first > 1
-            first, last, good, bad, trial, turn, centre = (
-                array[active] for array in (first, last, good, bad, trial, turn, centre)
-            )
+            first, last, good, bad = first[active], last[active], good[active], bad[active]
+            trial, turn, centre = trial[active], turn[active], centre[active]
     return Moves(_xy(z[keep]), starts[keep], turns[keep], _xy(centres[keep]))
 
 

@@ -30,6 +30,9 @@ class Drawing:
     layers: list[Layer]
     page: Bounds | None = None
     warnings: list[str] = field(default_factory=list)
+    # The points to place the drawing by, if not those of `layers`. Layers that were not chosen
+    # count too, so that jobs made one layer at a time line up.
+    extent: Stroke | None = None
 
 
 def pack(strokes: Sequence[Stroke]) -> tuple[Stroke, Indices]:

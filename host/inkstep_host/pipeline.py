@@ -36,9 +36,12 @@ def build_job(
 
     Raises InkstepError if the input is bad or leaves the machine's work area.
     """
-    from inkstep_host import machines
+    if isinstance(machine, dict):
+        config = machine
+    else:
+        from inkstep_host import machines
 
-    config = machine if isinstance(machine, dict) else machines.load(str(machine))
+        config = machines.load(str(machine))
     options = options or JobOptions()
     if source is None:
         from inkstep_host.readers.text import read_text
@@ -112,7 +115,8 @@ def job_from_drawing(drawing: Drawing, name: str, config: Config, options: JobOp
     if not layers:
         raise InkstepError("; ".join([f"{name}: nothing to draw", *warnings]))
     points, offsets = pack([stroke for layer in layers for stroke in layer.strokes])
-    transform = place(points, options.placement, config, has_page=drawing.page is not None)
+    extent = points if drawing.extent is None or not len(drawing.extent) else drawing.extent
+    transform = place(extent, options.placement, config, has_page=drawing.page is not None)
     points = transform.apply(points)
     if misfit := describe_misfit(bounds_of(points), config, options.placement):
         raise InkstepError(f"{name}: {misfit}")
