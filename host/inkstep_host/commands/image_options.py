@@ -2,10 +2,11 @@
 
 import argparse
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
+
+from inkstep_host.units import length_mm
 
 IMAGE_SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".tif", ".tiff"})
 MODES = ("centerline", "edges", "outline", "hatch")
@@ -156,7 +157,10 @@ def _threshold(text: str) -> str | float:
 
 
 def _length_mm(text: str) -> float:
-    match = re.fullmatch(r"(\d+\.?\d*|\.\d+) *(mm|cm|in|)", text.strip().lower())
-    if not match or float(match[1]) == 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a length such as 5, 5mm, 2cm or 1in")
-    return float(match[1]) * {"": 1, "mm": 1, "cm": 10, "in": 25.4}[match[2]]
+    try:
+        length = length_mm(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    if length <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a length above zero")
+    return length

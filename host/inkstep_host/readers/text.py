@@ -67,7 +67,7 @@ def _load_font(name: str) -> dict[str, _Glyph]:
     if name not in font.default_font_names:
         raise InkstepError(f"--font: no font {name!r}; choose from {', '.join(font_names())}")
     font.load_default_font(name)
-    # In every font the capitals stand on y = 9 and reach y = -12.
+    # In the lettering fonts the capitals stand on y = 9 and reach y = -12.
     baseline, capital = 9, 21
     glyphs = {
         character: _Glyph(
@@ -79,9 +79,9 @@ def _load_font(name: str) -> dict[str, _Glyph]:
             glyph.char_width / capital,
         )
         for character, glyph in font.all_glyphs.items()
-        if " " <= character <= "~"
+        if " " < character <= "~" and any(glyph.strokes)
     }
-    return glyphs
+    return glyphs | {" ": _Glyph([], font.all_glyphs[" "].char_width / capital)}
 
 
 def _describe(character: str) -> str:
