@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from inkstep_host.drawing import Indices, Stroke, pack, ranges
 
 CORNER = math.radians(32)  # a sharper turn is meant as a corner, and stays one
+MIN_STRAIGHTNESS = 0.997  # a line's length over that of the points it replaces
 MAX_RADIUS_MM = 2000.0
 # An open arc's ends stay this far apart, so that rounding them to motor steps cannot swap them
 # and turn a short arc into a full circle, or the reverse.
@@ -115,7 +116,9 @@ def _fit(
     with np.errstate(divide="ignore", invalid="ignore"):
         along = np.clip(np.nan_to_num((here / chord[span]).real), 0, 1)
         is_line = np.maximum.reduceat(np.abs(here - along * chord[span]), groups) <= tolerance
-        is_line &= ~closed
+        # Small curves stay round, even if they lie within the tolerance of a line.
+        path = np.add.reduceat(np.abs(after - here), groups)
+        is_line &= np.abs(chord) >= np.minimum(MIN_STRAIGHTNESS * path, 50 * tolerance)
         if not arcs:
             return is_line, np.zeros(len(first), np.int8), origin
 
@@ -142,7 +145,6 @@ def _fit(
         for outward, limit in ((-1, -area[0]), (-1j, -area[1]), (1, area[2]), (1j, area[3])):
             reached = (np.sign(sweep) * np.angle(outward / -centre)) % math.tau <= np.abs(sweep)
             is_arc &= ~reached | (((origin + centre) / outward).real + radius <= limit + 1e-6)
-        # A line will do only where the arc would hardly bend: small circles stay round.
-        is_arc &= ~is_line | (np.abs(sweep) > 1)
+        is_arc &= ~is_line
         turn = np.where(is_arc, np.sign(sweep), 0).astype(np.int8)
         return is_line | is_arc, turn, np.where(is_arc, origin + centre, 0)
