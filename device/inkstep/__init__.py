@@ -1,1 +1,64 @@
-"""inkstep firmware."""
+"""inkstep firmware. Start with `m = inkstep.open()`.
+
+Nothing is imported until it is needed, so that `boot.py` can switch the tool off at once.
+"""
+
+import os
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+__version__ = "0.1.0"
+
+# Where machine.json and jobs/ are. `mpremote mount` changes the working folder later.
+ROOT = os.getcwd().rstrip("/") + "/"
+
+
+class Handle:
+    """Stands for the running machine, so that a variable holding it survives `reload()`."""
+
+    machine: "Any" = None
+
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(Handle.machine, name)
+
+    def __enter__(self) -> "Handle":
+        Handle.machine.__enter__()
+        return self
+
+    def __exit__(self, *exception: "Any") -> None:
+        Handle.machine.__exit__(*exception)
+
+
+def load(name: str) -> "Any":
+    """Import the firmware module `name`, such as "tools.pen"."""
+    name = "inkstep." + name
+    __import__(name)
+    return sys.modules[name]
+
+
+def open() -> "Any":
+    """The running machine, created on first use. See `inkstep.machine.Machine`."""
+    if Handle.machine is None:
+        config = load("settings").load()
+        port = load("ports").create()
+        try:
+            engine = load("motion.engine").Engine(port, config)
+            Handle.machine = load("machine").Machine(engine, config)
+        except BaseException:
+            port.close()
+            raise
+    return Handle()
+
+
+def reload() -> None:
+    """Pick up edited modules. Position and homing survive, and so does old code if new fails."""
+    load("live").reload()
+
+
+def serve() -> None:
+    """Hand the USB port to the machine's protocol, until Ctrl-C."""
+    open()
+    load("protocols").serve(Handle.machine)

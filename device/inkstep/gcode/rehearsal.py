@@ -1,0 +1,35 @@
+"""A stand-in for the machine that checks every move and makes none."""
+
+from inkstep.compat import TYPE_CHECKING
+from inkstep.errors import MachineError
+from inkstep.motion.arcs import Arc
+
+if TYPE_CHECKING:
+    from inkstep.machine import Machine
+
+
+class Rehearsal:
+    def __init__(self, machine: "Machine") -> None:
+        self.config, self.paths, self.target = machine.config, machine.paths, machine.target
+
+    def move(self, x: float, y: float) -> None:
+        self.paths.check_line(self.target, (x, y), True)
+        self.target = x, y
+
+    def line(self, x: float, y: float, speed: object) -> None:
+        self.paths.check_line(self.target, (x, y))
+        self.target = x, y
+
+    def arc(self, x: float, y: float, cx: float, cy: float, clockwise: bool, speed: object) -> None:
+        self.paths.check_arc(Arc(self.target, (x, y), (cx, cy), clockwise))
+        self.target = x, y
+
+    def raster(self, x: float, y: float, powers: object, speed: object) -> None:
+        if self.config["tool"]["type"] != "laser":
+            raise MachineError("raster rows need a laser")
+        self.line(x, y, speed)
+
+    def up(self, *_: object) -> None:
+        pass
+
+    down = dwell = pause = up

@@ -1,0 +1,19 @@
+"""How the tool's position relates to the motors'. Each module has a class `Kinematics`."""
+
+from inkstep.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from typing import Protocol
+
+    class Kinematics(Protocol):
+        """Made from the machine file's [kinematics] table."""
+
+        # True if `to_motors` only turns, mirrors and scales about the origin, so that lines and
+        # circles stay lines and circles. Otherwise motion/curved.py subdivides them.
+        linear: bool
+
+        def to_motors(self, x: float, y: float) -> tuple[float, float]:
+            """Motor positions, in mm or degrees. Raises OutOfBounds for a point out of reach."""
+
+        def to_tool(self, a: float, b: float) -> tuple[float, float]:
+            """The tool's position in mm."""

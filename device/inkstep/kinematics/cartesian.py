@@ -1,0 +1,14 @@
+"""One motor for X and one for Y."""
+
+
+class Kinematics:
+    linear = True
+
+    def __init__(self, options: object) -> None:
+        pass
+
+    def to_motors(self, x: float, y: float) -> "tuple[float, float]":
+        return x, y
+
+    def to_tool(self, a: float, b: float) -> "tuple[float, float]":
+        return a, b

@@ -1,0 +1,48 @@
+"""`inkstep.reload()`: swap in edited modules while the engine keeps its position."""
+
+import gc
+import sys
+
+import inkstep
+
+# These hold the hardware, or the handle itself. Editing them takes a reset.
+_KEPT = ("inkstep.ports", "inkstep.motion.engine", "inkstep.compat", "inkstep.errors")
+
+
+def _forget() -> "dict[str, object]":
+    names = [name for name in sys.modules if name.startswith("inkstep.")]
+    old: dict[str, object] = {}
+    for name in names:
+        if not any(name.startswith(kept) for kept in _KEPT):
+            old[name] = sys.modules.pop(name)
+    for name in old:  # `from inkstep import x` looks here first
+        if name.count(".") == 1 and hasattr(inkstep, name[8:]):
+            delattr(inkstep, name[8:])
+    return old
+
+
+def reload() -> None:
+    inkstep.open()
+    running = inkstep.Handle.machine
+    supervisor = running.supervisor
+    supervisor.busy += 1  # keeps its tasks from running
+    try:
+        power = running.rest()
+        runner = running.runner if running.runner and running.runner.active() else None
+        running.close()
+    finally:
+        supervisor.busy -= 1
+    gc.collect()
+    old, new = _forget(), None
+    try:
+        for name in old:
+            __import__(name)
+        new = inkstep.load("machine").Machine(running.engine, running.config, running)
+    finally:
+        if not new:
+            _forget()
+            sys.modules.update(old)  # type: ignore[arg-type]
+            new = type(running)(running.engine, running.config, running)
+        inkstep.Handle.machine, new.power, new.dynamic = new, power, running.dynamic
+        if runner:
+            runner.move_to(new)

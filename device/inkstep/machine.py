@@ -1,0 +1,363 @@
+"""The machine: the one interface that the REPL, G-code and every protocol call."""
+
+import inkstep
+from inkstep import settings
+from inkstep.compat import TYPE_CHECKING
+from inkstep.errors import Alarm, MachineError
+from inkstep.motion.arcs import Arc
+from inkstep.motion.engine import POSITION
+from inkstep.supervisor import PERIOD_MS, Supervisor
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    from inkstep.motion.engine import Engine
+    from inkstep.motion.planner import Vector
+    from inkstep.settings import Config
+
+
+class Machine:
+    """Positions are absolute, in mm, and speeds in mm/s. A move returns once it is queued.
+
+    In `with m:`, any exception brakes the machine and switches the tool off.
+    """
+
+    def __init__(self, engine: "Engine", config: "Config", old: "Machine | None" = None) -> None:
+        self.engine, self.config = engine, config
+        self.supervisor = Supervisor(engine, self._prepare)
+        self.power, self.dynamic = 0.0, False  # what `down` asked for
+        self.homing = False
+        self.runner: Any = None  # of the latest job
+        self.parts: list[Any] = []
+        self.protocols: list[Any] = []
+        try:
+            self._assemble(bool(old and old.motors.on))
+            if old:
+                self.supervisor.homed = old.supervisor.homed
+                self.supervisor.alarm = old.supervisor.alarm
+                self.supervisor.holds = old.supervisor.holds
+            else:
+                self._place(self.kinematics.to_motors(*config["start"]))
+                if config["homing_required"]:
+                    self.supervisor.alarm = Alarm("not homed: call home() or zero()", 9)
+            self._recover()
+            if config["protocols"]:
+                inkstep.load("protocols").start(self)
+        except BaseException:
+            self.close()
+            raise
+        engine.port.every(PERIOD_MS, self.supervisor.service)
+
+    # Moving
+
+    def move(self, x: float, y: float) -> None:
+        """Travel to (x, y) at full speed, leaving no mark."""
+        with self.supervisor:
+            self.paths.check_line(self._target, (x, y), True)
+            self.tool.set(0, False)
+            self.paths.line(self._target, (x, y), None)
+            self._target = x, y
+
+    def line(self, x: float, y: float, speed: "float | None" = None) -> None:
+        """Go straight to (x, y), drawing if the tool is down."""
+        with self.supervisor:
+            end = x, y
+            self.paths.check_line(self._target, end)
+            self.paths.line(self._target, end, self._engage(speed))
+            self._target = end
+
+    def arc(
+        self,
+        x: float,
+        y: float,
+        centre_x: float,
+        centre_y: float,
+        clockwise: bool = False,
+        speed: "float | None" = None,
+    ) -> None:
+        """Go round a centre to (x, y). If that is the current point, go all the way round."""
+        with self.supervisor:
+            arc = Arc(self._target, (x, y), (centre_x, centre_y), clockwise)
+            if not abs(arc.growth) <= 0.5:
+                raise MachineError("the arc's ends are not equally far from its centre", 33)
+            self.paths.check_arc(arc)
+            self.paths.arc(arc, self._engage(speed))
+            self._target = x, y
+
+    def circle(
+        self, centre_x: float, centre_y: float, clockwise: bool = False, speed: "float | None" = None
+    ) -> None:
+        """Go once round a centre, from the current point back to it."""
+        x, y = self.target
+        self.arc(x, y, centre_x, centre_y, clockwise, speed)
+
+    def spline(self, points: "Sequence[Vector]", speed: "float | None" = None) -> None:
+        """Draw a smooth curve from the current point through each of `points`."""
+        with self.supervisor:
+            inkstep.load("motion.spline").draw(self, points, speed)
+
+    def raster(
+        self, x: float, y: float, powers: "Sequence[int]", speed: "float | None" = None
+    ) -> None:
+        """Go straight to (x, y), burning one equal stretch at each of `powers`, in S units."""
+        with self.supervisor:
+            self.paths.check_line(self._target, (x, y))
+            speed = self._engage(speed)
+            self.paths.line(self._target, (x, y), speed, len(powers), self.tool.load_pixels(powers))
+            self._target = x, y
+
+    def dwell(self, seconds: float) -> None:
+        """Stand still for a time, once the moves before are done."""
+        if not 0 <= seconds < 1e6:
+            raise MachineError("a dwell cannot be %g seconds" % seconds, 4)
+        with self.supervisor:
+            self._engage(None)
+            self.planner.dwell(seconds)
+
+    # The tool
+
+    def down(self, power: "float | None" = None, dynamic: bool = False) -> None:
+        """Lower the pen, or arm the beam at a power from 0 to 1. It stays so until `up()`.
+
+        If `dynamic`, the tool only works while moving, and a beam's power follows the speed.
+        """
+        with self.supervisor:
+            self.power = self.tool.default_power if power is None else max(0, min(power, 1))
+            self.dynamic = dynamic
+            if not dynamic:
+                self.tool.set(self.power, False)
+
+    def up(self) -> None:
+        """Lift the pen, or switch the beam off."""
+        self.power = 0
+        if not self.supervisor.cancelled:  # else it is off already
+            self.down(0)
+
+    # Where it is
+
+    @property
+    def position(self) -> "Vector":
+        """Where the tool is now."""
+        state, scales = self.engine.state, self.planner.scales
+        a, b = state[POSITION] * 256.0 / scales[0], state[POSITION + 1] * 256.0 / scales[1]
+        return self.kinematics.to_tool(a, b)
+
+    @property
+    def target(self) -> "Vector":
+        """Where the tool will be when the queued moves are done."""
+        if self.supervisor.cancelled and not self.supervisor.busy:
+            self._recover()
+        return self._target
+
+    @property
+    def homed(self) -> bool:
+        """Whether `home()` or `zero()` has fixed the position, and nothing has upset it since."""
+        return self.supervisor.homed
+
+    @property
+    def state(self) -> str:
+        """One of "idle", "run", "hold", "home" and "alarm"."""
+        if self.supervisor.alarm:
+            return "alarm"
+        if self.supervisor.holds:
+            return "hold"
+        return "home" if self.homing else "idle" if self.engine.done() else "run"
+
+    def home(self) -> None:
+        """Find the switches, which fixes the position. Clears an alarm."""
+        if not self.config["homing"]:
+            raise MachineError("this machine has no switches: move it by hand and call zero()", 5)
+        self.clear()
+        with self.supervisor:
+            self.up()
+            self.wait()
+            self.supervisor.homed, self.homing = False, True
+            try:
+                self._place(inkstep.load("motion.homing").home(self))
+            finally:
+                self.homing = False
+            self.supervisor.homed = True
+
+    def zero(self, x: "float | None" = None, y: "float | None" = None) -> None:
+        """Declare that the tool is at the machine's origin, or at (x, y). Clears an alarm."""
+        self.clear()
+        with self.supervisor:
+            self.wait()
+            start = self.config["start"]
+            point = start[0] if x is None else x, start[1] if y is None else y
+            self._place(self.kinematics.to_motors(*point))
+            self._target, self.supervisor.homed = point, True
+
+    # Control
+
+    def wait(self) -> None:
+        """Return when every queued move is done. Ctrl-C brakes, and switches the tool off."""
+        with self.supervisor:
+            self.supervisor.wait()
+
+    def hold(self, lift: bool = False) -> None:
+        """Brake, and keep the queued moves for `resume()`. With `lift`, the pen goes up."""
+        self.supervisor.hold("user", lift)
+
+    def resume(self) -> None:
+        """Go on after `hold()` or `pause()`."""
+        self.supervisor.resume("user")
+
+    def pause(self) -> None:
+        """Finish the queued moves, then hold with the pen up, as for a change of pen."""
+        with self.supervisor:
+            self.tool.set(0, False)
+            self.wait()
+            self.hold()
+
+    def stop(self) -> None:
+        """Brake, switch the tool off and drop the queued moves. The position stays known."""
+        self.supervisor.cancel()
+        if not self.supervisor.busy:
+            self._recover()
+
+    def clear(self) -> None:
+        """Leave the alarm state. The position may be wrong until the machine is homed."""
+        if self.supervisor.alarm:
+            self.supervisor.cancel()
+            self._recover(True)
+
+    def run(self, path: str, wait: bool = True, check: bool = True) -> None:
+        """Run a job file, after reading it through for errors unless `check` is false.
+
+        Without `wait` it runs in the background, and the REPL stays free.
+        """
+        inkstep.load("job").run(self, path, wait, check)
+
+    # Settings
+
+    def configure(self, **changes: "Any") -> None:
+        """Change settings, once the queued moves are done. They last until a reset or `save()`.
+
+        The names are the machine file's. A tuple gives each motor its own value:
+        `configure(max_speed=300, steps_per_mm=(80, 100), tool={"down_us": 1100})`.
+        """
+        old, new = self.config, settings.changed(self.config, changes)
+        self.supervisor.busy += 1
+        try:
+            power = self.rest()
+            try:
+                self.config = new
+                self._assemble(self.motors.on)
+            except Exception:
+                self.config = old
+                self._assemble(self.motors.on)
+                raise
+            finally:
+                self._recover()
+                self.power = power
+        finally:
+            self.supervisor.busy -= 1
+
+    def save(self) -> None:
+        """Keep the settings across resets. It waits for a standstill to write them."""
+        self.supervisor.busy += 1
+        try:
+            while not (self.engine.done() or (self.supervisor.holds and self.engine.still())):
+                self.supervisor.sleep()
+            settings.save(self.config)
+        finally:
+            self.supervisor.busy -= 1
+
+    def rest(self) -> float:
+        """Finish the queued moves, and leave the tool off. Returns the power to go on with."""
+        if self.supervisor.cancelled:
+            self.power = 0
+        else:
+            self.wait()
+        self.supervisor.drain()
+        return self.power
+
+    def close(self) -> None:
+        """Stop the protocols, sensors and motor drivers."""
+        self.supervisor.tasks.clear()
+        self.supervisor.watchers.clear()
+        _close(self.protocols)
+        _close(self.parts)
+
+    def __enter__(self) -> "Machine":
+        self.supervisor.__enter__()
+        return self
+
+    def __exit__(self, kind: "Any", error: "Any", trace: "Any") -> None:
+        self.supervisor.__exit__(kind, error, trace)
+        if kind:
+            self.supervisor.cancel()
+
+    def _engage(self, speed: "float | None") -> float:
+        """Set the tool for a drawing move, and return its speed."""
+        if speed is None:
+            speed = self.config["draw_speed"]
+        elif not speed > 0:
+            raise MachineError("the speed must be above zero", 22)
+        self.tool.set(self.power, self.dynamic)
+        return speed
+
+    def _prepare(self) -> None:
+        if self.supervisor.cancelled:
+            self._recover()
+        if not (self.motors.on or self.supervisor.alarm):
+            self.motors.enable(True)
+
+    def _recover(self, clear: bool = False) -> None:
+        """After a stop, wait for the standstill and carry on from there."""
+        supervisor = self.supervisor
+        supervisor.busy += 1
+        try:
+            supervisor.drain()
+            self._sync()
+            self.tool.reset()
+            self.power = 0
+            supervisor.rearm(clear)
+        finally:
+            supervisor.busy -= 1
+
+    def _place(self, motors: "Vector") -> None:
+        for axis in self.planner.axes:
+            self.engine.place(axis, round(motors[axis] * self.planner.scales[axis]))
+        self._sync()
+
+    def _sync(self) -> None:
+        self.planner.sync()
+        self._target: Vector = self.kinematics.to_tool(*self.planner.target)
+
+    def _assemble(self, motors_on: bool) -> None:
+        """Build the parts that the configuration names."""
+        config, load, supervisor = self.config, inkstep.load, self.supervisor
+        supervisor.watchers = [protocol.receive for protocol in self.protocols]
+        _close(self.parts)
+        options = config["kinematics"]
+        self.kinematics = load("kinematics." + options["type"]).Kinematics(options)
+        slack = any(motor["backlash"] for motor in config["motors"])
+        self.planner = load("motion.backlash" if slack else "motion.planner").Planner(
+            supervisor, config
+        )
+        paths = "curved" if not self.kinematics.linear else "backlash" if slack else "paths"
+        self.paths = load("motion." + paths).Paths(self.planner, self.kinematics, config)
+        self.tool = load("tools." + config["tool"]["type"]).Tool(self, config["tool"])
+        supervisor.tool = self.tool
+        self._connect(motors_on)
+
+    def _connect(self, motors_on: bool) -> None:
+        """Build the parts that only a real board has."""
+        config, load, supervisor = self.config, inkstep.load, self.supervisor
+        self.motors = load("motors").Motors(self)
+        self.parts += self.motors.each
+        self.motors.enable(motors_on)
+        self.limits = load("sensors.limits").Limits(self)
+        for options in config["sensors"]:
+            self.parts.append(load("sensors." + options["type"]).Sensor(self, options))
+            supervisor.watchers.append(self.parts[-1].poll)
+
+
+def _close(parts: "list[Any]") -> None:
+    while parts:
+        part = parts.pop()
+        if hasattr(part, "close"):
+            part.close()

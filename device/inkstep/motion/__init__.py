@@ -1,0 +1,1 @@
+"""From moves in millimetres to blocks in the engine's queue."""

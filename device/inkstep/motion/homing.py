@@ -1,0 +1,74 @@
+"""Homing, one axis at a time.
+
+    switch |<======================== seek, fast
+           |--> back off, until the switch opens
+           |<- locate, a step at a time
+           |------> pull off: this point is the axis's `position`
+"""
+
+from inkstep.compat import TYPE_CHECKING
+from inkstep.errors import Alarm
+
+if TYPE_CHECKING:
+    from inkstep.machine import Machine
+    from inkstep.sensors.switch import Switch
+    from inkstep.settings import Config
+
+_LOCATE_STEPS_S = 50  # slow enough that debouncing takes less than a step
+_CLEAR_STEPS = 16  # how far beyond the switch's release point locating starts
+
+
+def home(machine: "Machine") -> "list[float]":
+    """Home every axis. Returns where the motors then are, in motor units."""
+    kinematics = machine.kinematics
+    found = list(machine.config["start"] if kinematics.linear else machine.planner.target)
+    for options, switch in zip(machine.config["homing"], machine.limits.switches):
+        axis = "xy".index(options["axis"])
+        way = [0, 0]
+        way[axis] = options["direction"]
+        # A CoreXY's switches are on the tool's axes, and an arm's are on its joints.
+        heading = kinematics.to_motors(*way) if kinematics.linear else way
+        _Axis(machine, options, switch, list(heading)).home()
+        found[axis] = options["position"]
+    return list(kinematics.to_motors(*found)) if kinematics.linear else found
+
+
+class _Axis:
+    def __init__(
+        self, machine: "Machine", options: "Config", switch: "Switch", heading: "list[float]"
+    ) -> None:
+        self.planner, self.supervisor = machine.planner, machine.supervisor
+        self.options, self.switch, self.heading = options, switch, heading
+
+    def home(self) -> None:
+        options, planner = self.options, self.planner
+        name, speed, pull_off = options["axis"].upper(), options["speed"], options["pull_off"]
+        step = 256 / max(scale * abs(way) for scale, way in zip(planner.scales, self.heading))
+
+        self._back_off(name, step)
+        if not self._travel(options["travel"] * 1.2, speed, True):
+            raise Alarm("homing: the %s switch was not reached within the travel" % name, 9)
+        self._back_off(name, step)
+        if not self._travel(pull_off + 4 * _CLEAR_STEPS * step, _LOCATE_STEPS_S * step, True):
+            raise Alarm("homing: the %s switch did not close a second time" % name, 9)
+        self._travel(-pull_off, speed, None)
+        if self.switch.pressed:
+            raise Alarm("homing: the %s switch is still pressed; raise pull_off" % name, 8)
+
+    def _back_off(self, name: str, step: float) -> None:
+        if self.switch.pressed:
+            speed = self.options["speed"] / 4
+            if not self._travel(-5 * self.options["pull_off"], speed, False):
+                raise Alarm("homing: the %s switch never opens; check its wiring" % name, 8)
+            self._travel(-_CLEAR_STEPS * step, speed, None)
+
+    def _travel(self, distance: float, speed: float, until: "bool | None") -> bool:
+        """Move towards the switch, and brake if `pressed` becomes `until`. Says whether it did."""
+        planner, supervisor = self.planner, self.supervisor
+        target = [at + way * distance for at, way in zip(planner.target, self.heading)]
+        planner.line(target, abs(distance), speed)
+        while self.switch.pressed != until and not supervisor.engine.done():
+            supervisor.idle()
+        supervisor.brake()
+        planner.sync()
+        return self.switch.pressed == until

@@ -1,0 +1,55 @@
+"""Ports play the engine's events. They are the only code that knows a chip.
+
+Each module has a class `Port`, with the interface below.
+"""
+
+import sys
+
+import inkstep
+from inkstep.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Callable
+    from typing import Protocol
+
+    Pin = int | str
+
+    class Port(Protocol):
+        tick_hz: int  # the unit of an event's wait
+
+        def start(self, state: array[int], queue: array[int], pixels: array[int]) -> None:
+            """Attach the native engine to these arrays, and keep playing what it renders."""
+
+        def timing(self, pulse_us: float) -> tuple[int, int, int, int]:
+            """The engine's op_step, op_level, op_tool and gap, for step pulses of this width."""
+
+        def claim(self, pin: Pin, level: int) -> int:
+            """Make `pin` an output of the engine, at `level`. Returns its bit in the pin image."""
+
+        def tool_output(self, pin: Pin, hz: int, duty: int) -> int:
+            """Start PWM at duty/65536, and send tool events to it. Returns the tool_scale."""
+
+        def every(self, period_ms: int, callback: Callable[[object], None]) -> None:
+            """Call `callback` regularly as a soft interrupt, in place of any earlier one."""
+
+        def playing(self) -> bool:
+            """Whether rendered events have yet to reach the pins."""
+
+        def idle(self) -> None:
+            """Let about a millisecond pass."""
+
+        def now_ms(self) -> int:
+            """As `time.ticks_ms`."""
+
+        def now_us(self) -> int:
+            """As `time.ticks_us`."""
+
+        def close(self) -> None:
+            """Stop playing, with the tool's pin off, and give the hardware back."""
+
+
+def create() -> "Port":
+    name = {"rp2": "rp2", "pyboard": "stm32"}.get(sys.platform)
+    # Anywhere else, whoever started MicroPython supplies the port. The virtual board does.
+    return (inkstep.load("ports." + name) if name else __import__("inkstep_port")).Port()

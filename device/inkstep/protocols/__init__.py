@@ -1,0 +1,88 @@
+"""Ways to command the machine from outside. Each only calls the machine.
+
+A module that the machine file names under [[protocols]] has a class
+`Protocol(machine, options, stream)`, with:
+
+- `receive(now_ms)`, a watcher: takes in bytes, and obeys those that cannot wait.
+- `work()`, a task: acts on what was taken in, and may wait for the machine.
+- `pending`: true while `work` has more to do at once.
+- `leaving`: set it when a Ctrl-C byte arrives over USB, and read no further.
+
+Protocols on the UART, and those with no stream, run in the background. One on USB runs only during
+`inkstep.serve()`, because the REPL needs the same port.
+"""
+
+import select
+import sys
+
+import inkstep
+from inkstep.compat import TYPE_CHECKING, hardware, micropython
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from inkstep.machine import Machine
+    from inkstep.settings import Config
+
+
+class Usb:
+    """The USB serial port as bytes, with the part of `machine.UART` that protocols use."""
+
+    def __init__(self) -> None:
+        self.poll = select.poll()
+        self.poll.register(sys.stdin, select.POLLIN)
+        self.readinto = sys.stdin.buffer.readinto  # type: ignore[attr-defined]
+        self.write = sys.stdout.buffer.write
+
+    def any(self) -> int:
+        """How many bytes are certain to be waiting."""
+        for _ in self.poll.ipoll(0):  # type: ignore[attr-defined]
+            return 1
+        return 0
+
+
+def _uart(machine: "Machine", options: "Config") -> "Any":
+    pins, uart = machine.config["pins"], hardware.UART
+    roles = ("tx", "rx", "rts", "cts") if options["flow_control"] else ("tx", "rx")
+    # An RP2 takes its pins as arguments. An STM32's are fixed by the UART's number.
+    extra = {role: hardware.Pin(pins["uart_" + role]) for role in roles if sys.platform != "pyboard"}
+    flow = uart.RTS | uart.CTS if options["flow_control"] else 0
+    return uart(machine.config["uart"], options["baud"], rxbuf=512, timeout=0, flow=flow, **extra)
+
+
+def _add(machine: "Machine", options: "Config", stream: "Any") -> "Any":
+    protocol = inkstep.load("protocols." + options["type"]).Protocol(machine, options, stream)
+    machine.protocols.append(protocol)
+    machine.supervisor.watchers.append(protocol.receive)
+    machine.supervisor.tasks.append(protocol.work)
+    return protocol
+
+
+def start(machine: "Machine") -> None:
+    for options in machine.config["protocols"]:
+        if options.get("on") != "usb":
+            _add(machine, options, _uart(machine, options) if options.get("on") else None)
+
+
+def serve(machine: "Machine") -> None:
+    on_usb = [options for options in machine.config["protocols"] if options.get("on") == "usb"]
+    if not on_usb:
+        return
+    supervisor = machine.supervisor
+    supervisor.foreground = True  # keeps the timer from running the tasks
+    micropython.kbd_intr(-1)  # 0x03 may be data: the protocol decides
+    try:
+        protocol = _add(machine, on_usb[0], Usb())
+        try:
+            while not protocol.leaving and protocol.work in supervisor.tasks:
+                supervisor.work()
+                if not protocol.pending:
+                    supervisor.sleep()
+        finally:
+            supervisor.cancel()
+            supervisor.watchers.remove(protocol.receive)
+            supervisor.tasks = [task for task in supervisor.tasks if task != protocol.work]
+            machine.protocols.remove(protocol)
+    finally:
+        supervisor.foreground = False
+        micropython.kbd_intr(3)

@@ -1,0 +1,201 @@
+"""Decides whether the machine may move, and runs everything that works in the background.
+
+A timer calls `service` every few milliseconds, between any two bytecodes of whatever else is
+running. So background code comes in two kinds:
+
+- Watchers always run. They must not wait or queue moves. They may `hold`, `resume`, `cancel` and
+  `trip`, which only set words that the engine obeys by itself.
+- Tasks may use the whole machine. They run only while nothing else is using it.
+"""
+
+from inkstep.compat import TYPE_CHECKING, const, ticks_diff
+from inkstep.errors import Alarm, MachineError, Stopped
+from inkstep.motion.engine import ABORT, FAULT, HOLD, RUN, STOP, STREAMING
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from inkstep.motion.engine import Engine
+    from inkstep.tools import Tool
+
+PERIOD_MS = const(5)
+_FAULTS = ("the engine was given an invalid block", "the beam was on too long in one place")
+
+
+class Supervisor:
+    """`with supervisor:` claims the machine for queueing moves."""
+
+    tool: "Tool"
+
+    def __init__(self, engine: "Engine", prepare: "Callable[[], None]") -> None:
+        self.engine = engine
+        self.prepare = prepare  # called when the machine is claimed
+        self.watchers: list[Callable[[int], None]] = []
+        self.tasks: list[Callable[[], None]] = []
+        self.holds: dict[str, bool] = {}  # why the machine waits -> whether the tool is off for it
+        self.alarm: Alarm | None = None
+        self.homed = False
+        self.cancelled = ABORT  # STOP or ABORT, until the planner has caught up with the engine
+        self.stops = 0  # how often moves were cancelled
+        self.busy = 0
+        self.foreground = False  # a loop calls `work`, so the timer need not
+        self._polled_ms = engine.port.now_ms()
+        self._settling_ms: int | None = None
+        self._polling = self._working = self._braking = self._interrupted = False
+
+    def __enter__(self) -> None:
+        self.busy += 1
+        try:
+            if self.busy == 1:
+                self._interrupted = False
+                self.prepare()
+            self.check()
+        except BaseException:
+            self.busy -= 1
+            raise
+
+    def __exit__(self, kind: "Any", error: "Any", trace: "Any") -> None:
+        self.busy -= 1
+        if isinstance(error, Alarm):
+            self.trip(error)
+        elif kind and not isinstance(error, MachineError):  # Ctrl-C, or a bug
+            self.cancel()
+
+    def hold(self, reason: str, lift: bool = False) -> None:
+        """Brake and wait until `resume(reason)`. With `lift`, the tool goes off at once."""
+        self.holds[reason] = lift or self.holds.get(reason, False)
+        self.apply()
+
+    def resume(self, reason: str) -> None:
+        if self.holds.pop(reason, False):
+            self._settling_ms = self.engine.port.now_ms()  # let the pen drop before moving on
+        self.apply()
+
+    def cancel(self, abrupt: bool = False) -> None:
+        """Switch the tool off and drop every move. If `abrupt`, do not brake."""
+        self.cancelled = ABORT if abrupt else self.cancelled or STOP
+        self.stops += 1
+        self.holds.pop("user", None)
+        if abrupt and not self.engine.still():
+            self.homed = False  # the motors may have slipped
+        self.apply()
+
+    def trip(self, alarm: Alarm, abrupt: bool = False) -> None:
+        """Cancel, and refuse to move until the alarm is cleared."""
+        self.alarm = self.alarm or alarm
+        if abrupt:
+            self.homed = False
+        self.cancel(abrupt)
+
+    def brake(self) -> None:
+        """Drop every move and wait for a standstill, leaving the tool as it is."""
+        self._braking = True
+        try:
+            self.apply()
+            self.wait()
+        finally:
+            self._braking = False
+            self.apply()
+
+    def drain(self) -> None:
+        """Have the engine drop its queue and put the tool to safety, and wait until it has."""
+        self.cancelled = self.cancelled or STOP
+        self.apply()
+        self.engine.ask()
+        while not self.engine.done():
+            self.sleep()
+
+    def rearm(self, clear_alarm: bool) -> None:
+        """Let the engine run again after `drain`, unless an alarm stands."""
+        if clear_alarm:
+            self.engine.state[FAULT], self.alarm = 0, None
+        self.cancelled = 0
+        if self.alarm:
+            self.cancelled = ABORT
+        self.apply()
+
+    def apply(self) -> None:
+        """Tell the engine what follows from the holds and cancellations."""
+        while True:
+            before = self.stops, len(self.holds)
+            waiting = self.holds or self._settling_ms is not None
+            command = self.cancelled or (STOP if self._braking else HOLD if waiting else RUN)
+            off = self.cancelled or True in self.holds.values()
+            self.engine.command(command, self.tool.safe if off else -1)
+            if before == (self.stops, len(self.holds)):
+                return  # no watcher got in between
+
+    def check(self) -> None:
+        """Raise if the moves queued so far will not all happen."""
+        if self._interrupted:
+            self._interrupted = False
+            raise KeyboardInterrupt
+        if self.alarm:
+            raise Alarm(str(self.alarm), self.alarm.code)
+        if self.cancelled:
+            raise Stopped("stopped")
+
+    def idle(self) -> None:
+        """Let a little time pass, in a loop that waits for queued moves."""
+        self.sleep()
+        self.check()
+
+    def sleep(self) -> None:
+        """Let a little time pass, whatever state the machine is in."""
+        self.engine.port.idle()
+        self.poll()  # the timer cannot, if it is the timer that is waiting
+
+    def wait(self) -> None:
+        self.engine.state[STREAMING] = 0
+        while not self.engine.done():
+            self.idle()
+        self.check()
+
+    def poll(self) -> None:
+        """Run the watchers, if they are due."""
+        now_ms = self.engine.port.now_ms()
+        if self._polling or ticks_diff(now_ms, self._polled_ms) < PERIOD_MS - 1:
+            return
+        self._polling, self._polled_ms = True, now_ms
+        try:
+            for watcher in self.watchers:
+                try:
+                    watcher(now_ms)
+                except Exception as error:  # a machine that cannot see must not move
+                    if not self.alarm:
+                        self.trip(Alarm("a watcher failed: %r" % error, 3))
+            fault = self.engine.state[FAULT]
+            if fault and not self.alarm:
+                self.trip(Alarm(_FAULTS[fault - 1], 3), fault == 1)
+            since_ms = self._settling_ms
+            if since_ms is not None and ticks_diff(now_ms, since_ms) >= self.tool.settle_ms:
+                self._settling_ms = None
+                self.apply()
+        finally:
+            self._polling = False
+
+    def service(self, _timer: object) -> None:
+        """Run the watchers, and the tasks if nothing else is using the machine."""
+        try:
+            self.poll()
+            if self.tasks and not (self.busy or self.foreground or self._working or self._polling):
+                self.work()
+        except KeyboardInterrupt:
+            # MicroPython drops an exception that a timer raises, so pass it on through `check`.
+            self.cancel()
+            self._interrupted = True
+
+    def work(self) -> None:
+        """Run each task once. One that fails is dropped, and stops the machine."""
+        self._working = True
+        try:
+            for task in self.tasks[:]:
+                try:
+                    task()
+                except Exception as error:
+                    self.tasks.remove(task)
+                    self.cancel()
+                    print(error if isinstance(error, MachineError) else repr(error))
+        finally:
+            self._working = False
