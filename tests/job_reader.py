@@ -36,14 +36,17 @@ class Marks:
 def read_marks(lines):
     """What an absolute, metric job draws: G1 to G3 while M3 or M4 is on and S is not 0."""
     marks, here, on, power, stroke = Marks(), 0j, False, 1, None
+    lowered_at = None
     for line in lines:
         words = re.findall(r"([A-Z])([-\d.]+)", line.partition(";")[0])
         codes = {letter + value for letter, value in words}
         values = {letter: float(value) for letter, value in words}
         power = values.get("S", power)
         if codes & {"M3", "M4"}:
-            on = True
+            on, lowered_at = True, here
         if "M5" in codes:
+            if on and stroke is None and lowered_at == here:
+                marks.strokes.append([here])
             on, stroke = False, None
         if "M0" in codes:
             marks.pauses.append(len(marks.strokes))

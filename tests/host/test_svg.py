@@ -107,7 +107,8 @@ def test_physical_sizes_do_not_depend_on_the_editor(convert):
         ('<path d="M0,50 Q10,30 20,50 T40,50"/>', (0, 40, 40, 60), 59.158),
         ('<path d="M0,50 C0,30 20,30 20,50 S40,70 40,50"/>', (0, 35, 40, 65), 80),
         (
-            '<g transform="translate(50 20) rotate(90)"><path transform="scale(2)" d="M5,0 h10"/></g>',
+            '<g transform="translate(50 20) rotate(90)">'
+            '<path transform="scale(2)" d="M5,0 h10"/></g>',
             (50, 50, 50, 70),
             20,
         ),
@@ -172,7 +173,8 @@ def test_what_shows_again_is_drawn(convert):
         ('><rect x="20" width="30" height="100"/>', 30),
         ('><circle cx="50" cy="44" r="10"/>', 16),
         (
-            ' transform="scale(2)"><rect width="5" height="50"/><rect x="9" width="5" height="50"/>',
+            ' transform="scale(2)"><rect width="5" height="50"/>'
+            '<rect x="9" width="5" height="50"/>',
             20,
         ),
         ('><path d="M10,0 H90 V99 H10 Z M30,9 H70 V90 H30 Z"/>', 80),
@@ -187,7 +189,9 @@ def test_clip_paths_clip(convert, clip, length):
 
 def test_clips_nest_and_follow_the_clipped_element(convert):
     body = """<clipPath id="left"><rect width="45" height="100"/></clipPath>
-        <clipPath id="half" clipPathUnits="objectBoundingBox"><rect width="1" height=".5"/></clipPath>
+        <clipPath id="half" clipPathUnits="objectBoundingBox">
+          <rect width="1" height=".5"/>
+        </clipPath>
         <g clip-path="url(#left)">
           <rect transform="translate(30 30)" width="20" height="20" style="clip-path:url('#half')"/>
         </g>"""

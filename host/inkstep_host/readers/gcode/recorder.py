@@ -1,0 +1,212 @@
+"""Runs a foreign program through the firmware's interpreter, and records the moves it makes.
+
+The interpreter sees each block's geometry only. Whether a move draws is up to the dialect.
+"""
+
+import cmath
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from inkstep_host.errors import InkstepError
+from inkstep_host.readers.gcode.blocks import Block
+from inkstep_host.readers.gcode.dialect import Dialect, Program
+from inkstep_host.readers.gcode.geometry import Geometry, Segment
+from inkstep_host.readers.gcode.signals import MOTIONS, TAKES_AXES, Signals, is_setting
+from inkstep_host.readers.gcode.steps import Command, Move, Step
+from inkstep_host.writer import number
+
+# Codes that are followed by `signals`, or here, rather than by the interpreter.
+_FOLLOWED = frozenset(
+    {*MOTIONS, "G4", "G17", "G18", "G19", "M0", "M1", "M2", "M3", "M4", "M5", "M6", "M30"}
+    | {"G80", "M106", "M107", "M280", "M300"}
+)
+_AIR = frozenset({"M7", "M8", "M9"})
+# Codes that set up or talk to another controller, and change nothing on the paper.
+_HARMLESS = frozenset(
+    {"G43", "G61", "G64", "M17", "M18", "M82", "M83", "M84", "M105", "M110", "M114", "M115"}
+    | {"M117", "M118", "M201", "M203", "M204", "M205", "M400"}
+)
+_GEOMETRY_WORDS = "XYIJRF"
+_FOLLOWED_WORDS = frozenset(_GEOMETRY_WORDS + "ZKST")
+
+
+@dataclass
+class Recording:
+    steps: list[Step] = field(default_factory=list)
+    ignored: dict[str, int] = field(default_factory=dict)  # code: the first line that has it
+    assumed_power: bool = False  # a laser was given no S
+    repaired: bool = False  # an arc was not taken at its word
+
+
+def record(
+    program: Program, dialect: Dialect, config: Mapping[str, Any], dwell_unit_s: float, name: str
+) -> Recording:
+    """The steps of `program`. Raises InkstepError, citing the line, for what cannot be run."""
+    recorder = _Recorder(dialect, config, dwell_unit_s)
+    for block, signals in program:
+        try:
+            recorder.run(block, signals)
+        except ValueError as error:
+            raise InkstepError(f"{name}:{block.line}: {error}") from None
+    return recorder.recording
+
+
+class _Recorder:
+    def __init__(self, dialect: Dialect, config: Mapping[str, Any], dwell_unit_s: float) -> None:
+        self.recording = Recording()
+        self._add = self.recording.steps.append
+        self._dialect, self._dwell_unit_s = dialect, dwell_unit_s
+        self._laser = config["tool"]["type"] == "laser"
+        self._full_power = config["tool"].get("max_power", 1000) if self._laser else 1
+        self._geometry = Geometry(config)
+        self._has_moved = self._has_marked = False
+        self._dot: int | None = None  # the line that lowered the pen, if it has not moved since
+        self._was_down = False
+
+    def run(self, block: Block, signals: Signals) -> None:
+        line, codes, words = block
+        segments = self._interpret(block, signals)
+        if signals.powers and min(signals.powers) < 0:
+            raise ValueError("S must not be negative")
+        if not (is_setting(block) or {"G4", "G10", "G43", "G64"}.intersection(codes)) and (
+            extra := words.keys() - _FOLLOWED_WORDS
+        ):
+            raise ValueError(f"{min(extra)}{words[min(extra)]} is not supported here")
+
+        down = self._dialect.is_down(signals)
+        self._has_moved |= bool(signals.motion)
+        if not self._laser:
+            self._follow_pen(line, signals, down, bool(segments))
+        for start, end, speed, centre, sweep in segments:
+            self._add_move(block, signals, Move(line, start, end, None, speed, centre, sweep), down)
+        if codes:
+            self._add_commands(block, signals, down)
+
+    def _interpret(self, block: Block, signals: Signals) -> list[Segment]:
+        """Pass on what bears on X and Y, and any code that is not known here."""
+        line, codes, words = block
+        has_xy = "X" in words or "Y" in words
+        passed = []
+        for code in codes:
+            if code in _HARMLESS or code == "$H" or (code == "G53" and not has_xy):
+                self.recording.ignored.setdefault(code, line)
+            elif code[0] == "$":
+                raise ValueError(f"{code} is a command for Grbl, and has no place in a job")
+            elif code in ("G28", "G92") and "Z" in words and not has_xy:
+                continue
+            elif code not in _FOLLOWED and code not in _AIR:
+                passed.append(code)
+
+        motion = signals.motion
+        if motion in ("G2", "G3") and not signals.flat:
+            motion = "G1"  # a lead-in arc in a vertical plane is a line when seen from above
+        if "G53" in passed:
+            motion = "G0"
+        if motion in ("G2", "G3"):
+            letters = _GEOMETRY_WORDS
+        elif "G10" in passed:
+            letters = "LPXY"
+        else:
+            letters = "XYF" if motion or not TAKES_AXES.isdisjoint(passed) else "F"
+        values = [letter + words[letter] for letter in letters if letter in words]
+        if motion and not has_xy:
+            self._geometry.run(" ".join(passed))
+            return self._geometry.run_circle(" ".join([motion, *values]))
+        code = " ".join([*passed, motion or "", *values]).strip()
+        return self._geometry.run(code) if code else []
+
+    def _follow_pen(self, line: int, signals: Signals, down: bool, moves: bool) -> None:
+        """Record a dot where a pen comes down and goes up again without moving."""
+        if self._dialect.name == "g0":
+            down = signals.motion != "G0" if signals.motion else self._was_down
+        if self._dot and not down:
+            self._mark_here(self._dot, 1, "M4")
+        if moves or not down:
+            self._dot = None
+        elif not self._was_down and self._has_moved:
+            self._dot = line
+        self._was_down = down
+
+    def _mark_here(self, line: int, power: float, beam: str) -> None:
+        """Make sure that the tool is at work where it stands, however the job is moved later."""
+        steps, here = self.recording.steps, self._geometry.position
+        if not (steps and steps[-1].power):
+            self._add(Move(line, here, here, power, beam=beam))
+        self._has_marked, self._dot = True, None
+
+    def _tool(self, signals: Signals, down: bool) -> tuple[tuple[float | None, ...], str]:
+        """The power of each equal part of a move, and the code that arms the beam."""
+        if self._dialect.name != "m3" or not signals.spindle or not signals.powers:
+            self.recording.assumed_power |= down and self._laser
+            return (self._full_power if down else None,), "M4"
+        if self._laser:
+            return signals.powers, signals.spindle
+        return tuple(1 if power > 0 else None for power in signals.powers), "M4"
+
+    def _add_move(self, block: Block, signals: Signals, move: Move, down: bool) -> None:
+        if not signals.motion or (signals.motion == "G0" and not self._dialect.rapids_draw):
+            self._add(move)
+            return
+        powers, beam = self._tool(signals, down)
+        self._has_marked |= down
+        if move.sweep:
+            for part in self._true_arcs(block, move._replace(power=powers[-1], beam=beam)):
+                self._add(part)
+            return
+        start, step = move.start, (move.end - move.start) / len(powers)
+        for count, power in enumerate(powers, 1):
+            end = move.end if count == len(powers) else move.start + step * count
+            self._add(move._replace(start=start, end=end, power=power, beam=beam))
+            start = end
+
+    def _true_arcs(self, block: Block, arc: Move) -> list[Move]:
+        """`arc` without the effects of rounding, which scaling would magnify."""
+        first, last = arc.start - arc.centre, arc.end - arc.centre
+        chord = arc.end - arc.start
+        decimals = max(len(block.words.get(k, "").partition(".")[2]) for k in "XYIJR")
+        last_digit_mm = 10.0 ** -max(decimals, 2) * self._geometry.unit_mm
+        if abs(arc.sweep) > 6 and 0 < abs(chord) < 1.5 * last_digit_mm and "R" not in block.words:
+            self.recording.repaired = True  # rounding put the end just behind the start
+            return [arc._replace(sweep=0.0)]
+        if abs(abs(first) - abs(last)) < 1e-6:
+            return [arc]
+        parts = [arc]
+        if abs(arc.sweep) > 3.5:
+            radius = (abs(first) + abs(last)) / 2
+            middle = arc.centre + cmath.rect(radius, cmath.phase(first) + arc.sweep / 2)
+            parts = [arc._replace(end=middle), arc._replace(start=middle)]
+        return [_centred(part) for part in parts]
+
+    def _add_commands(self, block: Block, signals: Signals, down: bool) -> None:
+        line, codes, words = block
+        if "G4" in codes:
+            seconds = float(words.get("P", 0)) * self._dwell_unit_s + float(words.get("S", 0))
+            if seconds < 0:
+                raise ValueError("G4 cannot wait for a negative time")
+            powers, beam = self._tool(signals, down)
+            # A pen rests on the paper while it waits. Of lasers, only one armed by M3 burns.
+            at_work = (beam == "M3" if self._laser else self._was_down) and self._has_moved
+            power = powers[-1] if at_work and powers[-1] else None
+            if seconds:
+                if power:
+                    self._mark_here(line, power, beam)
+                self._add(Command(line, f"G4 P{number(seconds)}", power, beam))
+        for code in codes:
+            if code in ("M0", "M1") or (code == "M6" and self._has_marked):
+                self._add(Command(line, "M0"))
+            elif code in _AIR and self._laser:
+                self._add(Command(line, code))
+
+
+def _centred(arc: Move) -> Move:
+    """`arc` about the nearest centre that is equally far from both of its ends."""
+    chord = arc.end - arc.start
+    if abs(chord) < 1e-9:
+        return arc._replace(sweep=0.0)
+    middle = arc.start + chord / 2
+    centre = middle + 1j * chord * ((arc.centre - middle) / chord).imag
+    sign = math.copysign(1, arc.sweep)
+    turn = sign * cmath.phase((arc.end - centre) / (arc.start - centre)) % math.tau
+    return arc._replace(centre=centre, sweep=sign * turn)
