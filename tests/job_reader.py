@@ -68,5 +68,5 @@ def read_marks(lines):
             stroke.append(end)
         else:
             stroke = None
-        here = end
+        here, lowered_at = end, None
     return marks

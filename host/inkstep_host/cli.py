@@ -1,6 +1,7 @@
 """The `inkstep` command: finds the commands, runs one, and turns failures into one line."""
 
 import argparse
+import gc
 import importlib
 import io
 import pkgutil
@@ -54,6 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Windows pipes are not UTF-8
+    gc.set_threshold(200_000)  # a large drawing is millions of small objects, none of them garbage
     words = _attach_negative_values(sys.argv[1:] if argv is None else argv)
     wanted = [name for name in command_names() if words[:1] == [name.replace("_", "-")]]
     args = build_parser(wanted).parse_args(words)

@@ -23,6 +23,8 @@ from inkstep_host.writer import JobWriter
 Config = dict[str, Any]
 # The share of the tolerance spent on flattening curves. Fitting arcs gets the rest.
 FLATTENING_SHARE = 0.25
+# Kinematics that reach every point of their work area.
+_RECTANGULAR = ("cartesian", "corexy")
 
 
 def build_job(
@@ -46,9 +48,12 @@ def build_job(
     if source is None:
         from inkstep_host.readers.text import read_text
 
-        return job_from_drawing(read_text(text or "", options.text), "text", config, options)
-    path = Path(source)
-    return CONVERTERS[input_kind(path)](path, config, options)
+        job = job_from_drawing(read_text(text or "", options.text), "text", config, options)
+    else:
+        job = CONVERTERS[input_kind(Path(source))](Path(source), config, options)
+    if config.get("kinematics", {}).get("type", "cartesian") not in _RECTANGULAR:
+        job.plan()  # only the machine's own kinematics know what it can reach
+    return job
 
 
 def input_kind(path: Path) -> str:

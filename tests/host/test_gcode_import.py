@@ -53,6 +53,7 @@ def load(tmp_path):
         ("m3", program("M3 S255", "M5 S0", travel="G1")),
         ("m3", "M4\n" + program("S500", "S0")),
         ("m3", "G0 Z-2\nM4 S300\n" + program("", "")),
+        ("m3", "G1 Z-1 F100\n" + program("M3 S255", "M5", travel="G1")),
         ("m3", program("M106 S200", "M107")),
         ("m5", program("M5", "M3 S90")),
         ("m3s", program("M3 S30", "M3 S90")),
@@ -230,6 +231,11 @@ def test_full_power_is_never_assumed_silently(load):
     assert len(load(program("M3 S9", "M5"), LASER).warnings) == 1
 
 
+def test_a_laser_job_that_lifts_z_keeps_its_power(load):
+    lines = load("M4 S300\n" + program("G1 Z0 F100", "G0 Z5"), LASER).lines
+    assert [word for word in " ".join(lines).split() if word[0] == "S"] == ["S300"]
+
+
 def test_a_pen_lifts_where_the_laser_was_dark(load):
     job = load(RASTER, speed=10)
     assert read_marks(job.lines).strokes == [[12 + 10j, 16 + 10j, 17 + 10j], [18 + 10j, 19 + 10j]]
@@ -277,3 +283,9 @@ def test_errors_cite_the_line(load, line, cause):
 def test_files_that_are_no_job(load, source, cause):
     with pytest.raises(InkstepError, match=cause):
         load(source)
+
+
+def test_a_later_fault_in_the_job_cites_the_users_line(load):
+    job = load("(start)\n\nG0 X10 Y10 Z1\nZ-1\n(cut)\nG1 X20 F600\n", place={"center": True})
+    number = next(n for n, line in enumerate(job.lines, 1) if line.startswith("G1 "))
+    assert job.cite_source(f"{job.name}:{number}: too far").endswith("in.nc:6: too far")

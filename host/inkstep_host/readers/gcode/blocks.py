@@ -1,11 +1,12 @@
 """Splits another program's G-code into blocks of words, however it was typed and saved."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from inkstep_host.errors import InkstepError
 
-MAX_LINES = 5_000_000
+MAX_LINES = 3_000_000
 MAX_LINE_CHARACTERS = 10_000
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)"
@@ -16,7 +17,6 @@ _MESSAGE = re.compile(
     r"\s*(?:N\s*\d+\s*)?(M11[78](?!\d).*|M0?[01](?=\s+(?:[A-Z]{2}|\"|[PS]\s*\d)).*)"
 )
 _NOISE = re.compile(r"^(?:%.*|O\d+$)|\*\d+$|^/")
-_BLANKS = dict.fromkeys(map(ord, " \t\f\v\0\x1a\xa0\ufeff"))
 
 
 class Block(NamedTuple):
@@ -57,7 +57,7 @@ def _parse(number: int, line: str) -> Block:
     line = line.upper()
     if "M" in line and (message := _MESSAGE.match(line)):
         return Block(number, (message[1][:4] if message[1].startswith("M11") else "M0",), {})
-    code = _NOISE.sub("", line.translate(_BLANKS))
+    code = _NOISE.sub("", "".join(line.split()).strip("\0\x1a\ufeff"))
     if "G28" in code:  # Marlin names the axes to home without numbers
         code = re.sub(r"G28[XYZ]+$", lambda m: "G28" + "Z0" * (m[0] == "G28Z"), code)
     if code.startswith("$"):
@@ -73,7 +73,7 @@ def _parse(number: int, line: str) -> Block:
             if letter != "N":
                 raise ValueError(f"the number after {letter} is too large")
         elif letter in "GM":
-            codes.append(f"{letter}{float(value):g}")
+            codes.append(_code(letter, value))
             continue
         if letter == "E" and (exponent := re.search(r"[A-Z][-+]?[\d.]+E[-+]?\d+", line)):
             raise ValueError(f"{exponent[0][:24]} has an exponent, which G-code does not allow")
@@ -82,6 +82,11 @@ def _parse(number: int, line: str) -> Block:
         if letter != "N":
             words[letter] = value
     return Block(number, tuple(codes), words)
+
+
+@lru_cache(maxsize=256)
+def _code(letter: str, value: str) -> str:
+    return f"{letter}{float(value):g}"
 
 
 def _complaint(code: str) -> str:

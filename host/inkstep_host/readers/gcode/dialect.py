@@ -119,6 +119,9 @@ def _by_level(
         rapids_down = sum(count for level, count in rapids.items() if is_low(level))
         if feeds and rapids_down > (0 if pen == "m3s" else rapids.total() - rapids_down):
             return None  # the level does not tell travel from drawing: a focus height, or a power
+        lit = {_is_lit(s) for s in moves if s.motion != "G0" and is_low(read(s))}
+        if pen == "z" and len(lit) > 1:
+            return None  # at one depth, the spindle or the beam is what decides
         if pen == "m3s" and (len(levels) != 2 or 0 in levels or not clear or feeds[up]):
             return None
     where = (

@@ -138,6 +138,8 @@ class _Recorder:
 
     def _tool(self, signals: Signals, down: bool) -> tuple[tuple[float | None, ...], str]:
         """The power of each equal part of a move, and the code that arms the beam."""
+        if self._laser and self._dialect.name == "z" and signals.spindle and signals.powers:
+            return signals.powers if down else (None,), signals.spindle
         if self._dialect.name != "m3" or not signals.spindle or not signals.powers:
             self.recording.assumed_power |= down and self._laser
             return (self._full_power if down else None,), "M4"

@@ -1,6 +1,7 @@
 """Follows everything that another program might use to lower a pen: Z, spindle and servo."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from inkstep_host.readers.gcode.blocks import Block
@@ -26,7 +27,12 @@ class Signals(NamedTuple):
 
 def is_setting(block: Block) -> bool:
     """Whether a block's words belong to an M code, as in `M203 X500`, rather than to a move."""
-    return any(code[0] == "M" and code not in _PLAIN_M for code in block.codes)
+    return _has_setting(block.codes)
+
+
+@lru_cache(maxsize=256)
+def _has_setting(codes: tuple[str, ...]) -> bool:
+    return any(code[0] == "M" and code not in _PLAIN_M for code in codes)
 
 
 def follow(blocks: Iterable[Block]) -> Iterator[tuple[Block, Signals]]:
