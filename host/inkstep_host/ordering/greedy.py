@@ -12,7 +12,9 @@ def greedy_tour(ends: Points, reverse: bool) -> Indices:
     loose = np.arange(len(ends))  # the two ends of each run, side by side
     while len(loose) > 2:
         near, distance = partners(ends[loose], 6, reverse)
-        ranks = np.argsort(distance, axis=None, kind="stable")
+        # Taking equal distances in order across the page turns even hatching into a clean zigzag.
+        places = np.repeat(ends[loose], near.shape[1])
+        ranks = np.lexsort((places.imag, places.real, distance.ravel().round(5)))
         sources, targets = loose[ranks // near.shape[1]], loose[near.ravel()[ranks]]
         _join_runs(sources, targets, link, far_end)
         before, loose = len(loose), _loose_ends(loose, link, far_end, reverse)

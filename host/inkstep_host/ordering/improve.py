@@ -5,14 +5,15 @@ neighbour had, and so on, until joining the last freed end to the first saves di
 
     a ---- b          a      b        Two cuts are 2-opt: a run of strokes is drawn backwards.
                 ->    |      |        Three include Or-opt: a run is moved elsewhere.
-    d ---- c          d      c        Deeper exchanges are tried with fewer neighbours.
+    d ---- c          d      c        Longer chains are followed while they look promising.
 
 Many good exchanges would split the tour into separate circuits. `regroup` makes them anyway and
 then splices the circuits together; `polish` makes only those that keep the tour whole.
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from heapq import heappop, heappush
 
 import numpy as np
 
@@ -20,9 +21,13 @@ from inkstep_host.ordering.neighbours import Indices, Points, partners
 from inkstep_host.ordering.ring import Ring
 
 _NEIGHBOURS = 10
-# How many of them are tried at each depth of an exchange.
-_SHALLOW = (10, 6)
-_DEEP = (10, 8, 6, 5, 5)
+_MOST_CUTS = 30
+# How many partial exchanges are followed up from each end.
+_SHALLOW = 6
+_DEEP = 12
+_REGROUPING = 40
+# Small drawings can afford several times as many.
+_FEW_ENDS = 2000
 _WORTHWHILE_MM = 1e-6
 # Only this many of the longest moves are tried as the place to start or finish the job.
 _MOVES_TRIED_AT_GATE = 40
@@ -53,14 +58,14 @@ class Tour:
         return np.array(self._circuit(self._finish_gate)[2:])
 
     def polish(self, deep: bool = False) -> None:
-        """Make exchanges of up to three moves, or six if `deep`, until none helps."""
+        """Make exchanges until none is found that helps; `deep` looks further for them."""
         ring = Ring(np.array(self._circuit(self._finish_gate)))
         self._search(_DEEP if deep else _SHALLOW, ring.exchange)
 
     def regroup(self) -> None:
         """Escape what `polish` cannot by letting the tour fall apart; undone if that is worse."""
         former_links, former_gaps = list(self._link), list(self._gap)
-        self._search(_DEEP, lambda chain: True)
+        self._search(_REGROUPING, lambda chain: True)
         # Distant circuits are nobody's neighbours, but the former tour reached them all.
         sources = np.r_[np.indices(self._near.shape)[0].ravel(), np.arange(len(former_links))]
         targets = np.r_[self._near.ravel(), former_links]
@@ -117,63 +122,58 @@ class Tour:
                 self._connect(pairs)
         return bool(spliced)
 
-    def _search(self, breadths: Sequence[int], accept: Callable[[list[int]], bool]) -> None:
+    def _search(self, effort: int, accept: Callable[[list[int]], bool]) -> None:
+        """From each end, longest move first, grow up to `effort` chains, best first."""
         link, gap, distance = self._link, self._gap, self._distance
+        effort *= 3 if len(link) < _FEW_ENDS else 1
         gates = self._finish_gate, self._start_gate
         width = self._near.shape[1]
         near, reach = self._near.ravel().data, self._reach.ravel().data
-        breadths = [min(breadth, width) for breadth in breadths]
-        deepest = len(breadths) - 1
         long_mm = min(sorted(gap)[-2 * _MOVES_TRIED_AT_GATE :])
-        chain: list[int] = []  # pairs of ends, each a move that is cut
         steps_left = _STEPS_PER_END * len(link) + _SPARE_STEPS
 
-        def extend(loose: int, gain: float, depth: int) -> bool:
-            """Grow `chain` from its `loose` last end; `gain` is the length cut less that joined."""
+        def exchange_from(end: int) -> list[int] | None:
+            # A chain lists the moves that it cuts, as pairs of ends. Its cost is the length that
+            # it has joined less the length that it has cut, and must stay below zero.
             nonlocal steps_left
-            steps_left -= 1
-            if loose in gates:
-                return False
-            first = chain[0]
-            for slot in range(loose * width, loose * width + breadths[depth]):
-                left = gain - reach[slot]
-                if left <= _WORTHWHILE_MM:
-                    break
-                joined = near[slot]
-                if joined in chain:
+            first = link[end]
+            chains = [(-gap[end], [first, end])]
+            for gate in gates if gap[end] >= long_mm else ():
+                chain = [first, end, gate, link[gate]]
+                if len(set(chain)) == 4 and (self._reverse or (end ^ gate) % 2):
+                    cost = distance(end, gate) - gap[end] - gap[gate]
+                    if cost + distance(link[gate], first) < -_WORTHWHILE_MM and accept(chain):
+                        return chain
+                    heappush(chains, (cost, chain))
+            grown = set(gates)
+            while chains and len(grown) < effort:
+                cost, chain = heappop(chains)
+                loose = chain[-1]
+                if loose in grown:
                     continue
-                freed = link[joined]
-                left += gap[joined]
-                chain.extend((joined, freed))
-                if left - distance(freed, first) > _WORTHWHILE_MM and accept(chain):
-                    return True
-                if depth < deepest and extend(freed, left, depth + 1):
-                    return True
-                del chain[-2:]
-            return False
-
-        def through_gate(end: int, gate: int) -> bool:
-            """Try making `end` the job's start or finish."""
-            chain[:] = link[end], end, gate, link[gate]
-            if len(set(chain)) < 4 or not (self._reverse or (end ^ gate) % 2):
-                return False
-            gain = gap[end] - distance(end, gate) + gap[gate]
-            if gain - distance(chain[-1], chain[0]) > _WORTHWHILE_MM and accept(chain):
-                return True
-            return extend(chain[-1], gain, min(1, deepest))
-
-        def shorten(end: int) -> bool:
-            chain[:] = link[end], end
-            if extend(end, gap[end], 0):
-                return True
-            return gap[end] >= long_mm and any(through_gate(end, gate) for gate in gates)
+                grown.add(loose)
+                steps_left -= 1
+                for slot in range(loose * width, loose * width + width):
+                    joining = cost + reach[slot]
+                    if joining >= -_WORTHWHILE_MM:
+                        break
+                    joined = near[slot]
+                    if joined in chain:
+                        continue
+                    freed, cutting = link[joined], joining - gap[joined]
+                    longer = [*chain, joined, freed]
+                    if cutting + distance(freed, first) < -_WORTHWHILE_MM and accept(longer):
+                        return longer
+                    if len(longer) < 2 * _MOST_CUTS:
+                        heappush(chains, (cutting, longer))
+            return None
 
         waiting = deque(np.argsort(gap, kind="stable")[::-1].tolist())
         is_waiting = [True] * len(link)
         while waiting and steps_left > 0:
             end = waiting.popleft()
             is_waiting[end] = False
-            if shorten(end):
+            if chain := exchange_from(end):
                 self._connect(chain[1:] + chain[:1])
                 for changed in chain:
                     if not is_waiting[changed]:

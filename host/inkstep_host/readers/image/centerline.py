@@ -14,7 +14,7 @@ from skimage.morphology import skeletonize
 
 from inkstep_host.readers.image.graph import Branch, Graph, chains, ends_at_nodes, skeleton_graph
 from inkstep_host.readers.image.polylines import Indices, Line, Packed
-from inkstep_host.readers.image.thresholding import Mask
+from inkstep_host.readers.image.thresholding import Field, with_paper_border
 
 Floats = NDArray[np.float64]
 
@@ -24,15 +24,16 @@ _CORNER_RADIANS = 0.7
 _MOST_THINNING_VISITS = 6e8
 
 
-def centerlines(ink: Mask) -> tuple[list[Line], float]:
-    """The strokes, and the width in pixels of the widest ink that one of them stands for."""
+def centerlines(depth: Field) -> tuple[list[Line], float]:
+    """Strokes along the ink, where `depth` is positive, and the ink's greatest width in pixels."""
+    depth = with_paper_border(depth)
+    ink = depth > 0
     if not ink.any():
         return [], 0.0
-    ink = np.pad(ink, 1)
     distance = ndimage.distance_transform_edt(ink)
     widest_px = 2 * float(distance.max()) - 1
     if ink.size * distance.max() > _MOST_THINNING_VISITS:
-        coarse, _ = centerlines(ndimage.maximum_filter(ink, 2)[2::2, 2::2])
+        coarse, _ = centerlines(ndimage.maximum_filter(depth, 2)[2::2, 2::2])
         return [2 * line + (0.5 + 0.5j) for line in coarse], widest_px
 
     graph = skeleton_graph(skeletonize(ink), distance)
@@ -41,7 +42,7 @@ def centerlines(ink: Mask) -> tuple[list[Line], float]:
     graph.branches = [branch for branch in graph.branches if not _is_dot(branch)]
     if graph.branches:
         _split_at_corners(graph)
-        lines += _strokes(graph, distance)
+        lines += _strokes(graph, distance, depth)
     return [line - (1 + 1j) for line in lines], widest_px
 
 
@@ -56,7 +57,9 @@ def _split_at_corners(graph: Graph) -> None:
         if branch[0] == branch[-1] and len(meeting[branch[0]]) == 2 and len(branch) > 20:
             # A corner could hide at a ring's seam, so move the seam to its straightest part.
             ring = graph.points[branch[:-1]]
-            seam = int(np.argmax(np.abs(np.roll(ring, 8) - np.roll(ring, -8))))
+            span = min(int(2 * graph.radii[branch[0]] + 8), len(ring) // 4)
+            chords = _unit(ring - np.roll(ring, span))
+            seam = int(np.argmin(np.abs(chords - np.roll(chords, -span))))
             graph.branches[i] = branch[seam:-1] + branch[: seam + 1]
 
     packed = Packed.of([len(branch) for branch in graph.branches])
@@ -87,10 +90,10 @@ def _split_at_corners(graph: Graph) -> None:
     ]
 
 
-def _strokes(graph: Graph, distance: Floats) -> list[Line]:
+def _strokes(graph: Graph, distance: Floats, depth: Field) -> list[Line]:
     packed = Packed.of([len(branch) for branch in graph.branches])
     pixels = np.fromiter(chain.from_iterable(graph.branches), np.intp)
-    points = _centred(graph.points[pixels], graph.radii[pixels], packed, distance)
+    points = _centred(graph.points[pixels], graph.radii[pixels], packed, depth)
 
     # From here on there is one element for each end of each branch.
     ends = np.column_stack([packed.firsts, packed.lasts]).ravel()
@@ -101,16 +104,23 @@ def _strokes(graph: Graph, distance: Floats) -> list[Line]:
     is_tip = degrees[node] == 1
     is_seam = (degrees[node] == 2) & (node == node[np.arange(len(ends)) ^ 1])
     width = np.maximum(radius, graph.radii[pixels[ends + inwards * np.minimum(steps // 2, 8)]])
-    cut = np.where(is_seam, 1, np.where(is_tip, width, 1.3 * radius + 1))
+    cut = np.where(is_seam, 3, np.where(is_tip, width, 1.3 * radius + 2))
     cut = np.minimum(cut, steps // 3).astype(np.intp)
     sight = np.minimum(cut + 3 + radius, steps - cut).astype(np.intp)
     stumps = points[ends + inwards * cut]
     headings = _unit(stumps - points[ends + inwards * sight])
 
     meeting = _crossing_points(node, stumps, headings, points[ends])[node]
-    plausible = (np.abs(meeting - points[ends]) < radius + 1) & (_sample(distance, meeting) > 0.5)
+    # The pen that drew the lines must fit where they meet. If not, a "corner" was a tight curve.
+    pen = np.full(len(degrees), np.inf)
+    np.minimum.at(pen, node, _sample(distance, stumps))
+    plausible = _sample(distance, meeting) > np.maximum(0.4, pen[node] - 0.7)
+    plausible &= np.abs(meeting - points[ends]) < 1.5 * radius + 2
     finishes = np.where(plausible, meeting, points[ends])
-    finishes[is_tip] = _tips(stumps[is_tip], headings[is_tip], cut[is_tip], distance)
+    is_curve = ~plausible & (degrees[node] == 2)
+    cut[is_curve] = 0
+    reach = 1.5 * cut + width + 2
+    finishes[is_tip] = _tips(stumps[is_tip], headings[is_tip], reach[is_tip], depth)
 
     # The cut-off points are laid along the straight continuation.
     end = np.repeat(np.arange(len(ends)), cut)
@@ -130,19 +140,36 @@ def _strokes(graph: Graph, distance: Floats) -> list[Line]:
     return lines
 
 
-def _centred(points: Line, radii: Floats, packed: Packed, distance: Floats) -> Line:
+def _centred(points: Line, radii: Floats, packed: Packed, depth: Field) -> Line:
     """Move points sideways until the paper is equally far on both sides."""
     points = packed.smoothed(points, 2)
     sideways = 1j * _unit(points[packed.along(2)] - points[packed.along(-2)])
-    probe = sideways * np.maximum(1, radii / 2)
-    shift = (_sample(distance, points + probe) - _sample(distance, points - probe)) / 2
+    reach = 1.3 * radii + 2
+    left, right = (_to_paper(points, side * sideways, reach, depth) for side in (1, -1))
+    shift = np.where(np.maximum(left, right) < reach, (left - right) / 2, 0)
     shift[packed.firsts] = shift[packed.lasts] = 0
-    return packed.smoothed(points + sideways * shift.clip(-1.5, 1.5), 4)
+    return packed.smoothed(points + sideways * shift, 4)
+
+
+def _to_paper(starts: Line, directions: Line, reach: Floats, depth: Field) -> Floats:
+    """How far each ray runs through ink, to a fraction of a pixel; `reach` if it is further."""
+    lengths = reach.astype(float)
+    rays, inside = np.arange(len(starts)), np.maximum(_sample(depth, starts), 1e-6)
+    gone = 0.0
+    while len(rays):
+        step = max(0.5, gone / 16)
+        level = _sample(depth, starts[rays] + directions[rays] * (gone + step))
+        out = level <= 0
+        lengths[rays[out]] = gone + step * inside[out] / (inside[out] - level[out])
+        gone += step
+        going = ~out & (reach[rays] > gone)
+        rays, inside = rays[going], level[going]
+    return lengths
 
 
 def _crossing_points(node: Indices, stumps: Line, headings: Line, guesses: Line) -> Line:
     """For each node, the point nearest all its branches' lines, by least squares."""
-    pull = 0.02  # towards the skeleton's own node, which settles it when the lines are parallel
+    pull = 0.005  # towards the skeleton's own node, which settles it when the lines are parallel
     x, y = -headings.imag, headings.real
     offset = x * stumps.real + y * stumps.imag
     terms = (x * x + pull, x * y, y * y + pull)
@@ -151,14 +178,21 @@ def _crossing_points(node: Indices, stumps: Line, headings: Line, guesses: Line)
     return ((yy * bx - xy * by) + 1j * (xx * by - xy * bx)) / (xx * yy - xy * xy)
 
 
-def _tips(stumps: Line, headings: Line, cut: Indices, distance: Floats) -> Line:
+def _tips(stumps: Line, headings: Line, reach: Floats, depth: Field) -> Line:
     """Where a round pen as wide as the line would stop to reach the end of the ink."""
-    radii = _sample(distance, stumps)
-    ahead = np.linspace(0, 1, 32) * (1.5 * cut + radii + 2)[:, None]
-    on_paper = _sample(distance, stumps[:, None] + headings[:, None] * ahead) < 0.5
-    on_paper[:, -1] = True
-    edge = ahead[np.arange(len(stumps)), on_paper.argmax(axis=1)]
-    return stumps + headings * np.maximum(0, edge - np.maximum(radii - 0.3, 0.5))
+
+    def to_paper(starts: Line, directions: Line) -> Floats:
+        return _to_paper(starts, directions, reach, depth)
+
+    left, right = to_paper(stumps, 1j * headings), to_paper(stumps, -1j * headings)
+    half_width = (left + right) / 2
+    tips = stumps
+    for _ in range(3):
+        tips = tips + headings * (to_paper(tips, headings) - half_width)
+        left, right = to_paper(tips, 1j * headings), to_paper(tips, -1j * headings)
+        tips = tips + 1j * headings * ((left - right) / 2).clip(-half_width, half_width)
+    onwards = ((tips - stumps) * headings.conj()).real > 0
+    return np.where(onwards & (_sample(depth, tips) > 0), tips, stumps)
 
 
 def _straightest_pairs(branches: list[Branch], headings: list[complex]) -> list[int]:
@@ -172,7 +206,7 @@ def _straightest_pairs(branches: list[Branch], headings: list[complex]) -> list[
     return onward
 
 
-def _sample(field: Floats, points: Line) -> Floats:
+def _sample(field: Floats | Field, points: Line) -> Floats:
     return ndimage.map_coordinates(field, [points.imag, points.real], order=1)
 
 

@@ -25,6 +25,7 @@ def skeleton_graph(skeleton: Mask, distance: NDArray[np.float64]) -> Graph:
     """Trace `skeleton`, which must have an empty border, and drop what thinning made up."""
     rows, columns = np.nonzero(skeleton)
     graph = Graph(columns + 1j * rows, distance[rows, columns], _trace(skeleton))
+    _merge_touching_junctions(graph)
     for _ in range(2):  # pruning a forked spur leaves its stem
         _prune_spurs(graph)
         _join_at_plain_nodes(graph)
@@ -110,6 +111,22 @@ def _prune_spurs(graph: Graph) -> None:
     graph.branches = [branch for i, branch in enumerate(graph.branches) if i not in spurs]
 
 
+def _merge_touching_junctions(graph: Graph) -> None:
+    """Junction pixels side by side are one node."""
+    meeting = ends_at_nodes(graph.branches)
+    merged_into: dict[int, int] = {}
+    kept = []
+    for branch in graph.branches:
+        a, b = branch[0], branch[-1]
+        if len(branch) == 2 and len(meeting[a]) > 2 and len(meeting[b]) > 2:
+            node = merged_into.get(a, a)
+            if merged_into.get(b, node) == node and abs(graph.points[b] - graph.points[node]) < 2:
+                merged_into[a] = merged_into[b] = node
+                continue
+        kept.append(branch)
+    graph.branches = _with_nodes_replaced(kept, merged_into)
+
+
 def _merge_split_crossings(graph: Graph) -> None:
     """Thinning turns an X into two Ys with a short waist. Make them one node again."""
     meeting = ends_at_nodes(graph.branches)
@@ -117,18 +134,19 @@ def _merge_split_crossings(graph: Graph) -> None:
     kept = []
     for branch in sorted(graph.branches, key=len):
         a, b = branch[0], branch[-1]
-        between_junctions = len(meeting[a]) > 2 and len(meeting[b]) > 2
-        if between_junctions and len(branch) - 1 <= 1.5 * (graph.radii[a] + graph.radii[b]):
-            if a != b and a not in merged_into and b not in merged_into:
-                merged_into[a] = merged_into[b] = branch[len(branch) // 2]
-                continue
-            if len(branch) == 2 and merged_into.get(a, a) == merged_into.get(b, b):
-                continue
-        kept.append(branch)
-    for branch in kept:
+        is_waist = a != b and all(len(meeting[n]) == 3 and n not in merged_into for n in (a, b))
+        if is_waist and len(branch) - 1 <= 1.5 * (graph.radii[a] + graph.radii[b]):
+            merged_into[a] = merged_into[b] = branch[len(branch) // 2]
+        else:
+            kept.append(branch)
+    graph.branches = _with_nodes_replaced(kept, merged_into)
+
+
+def _with_nodes_replaced(branches: list[Branch], replacement: dict[int, int]) -> list[Branch]:
+    for branch in branches:
         for end in (0, -1):
-            branch[end] = merged_into.get(branch[end], branch[end])
-    graph.branches = kept
+            branch[end] = replacement.get(branch[end], branch[end])
+    return branches
 
 
 def _join_at_plain_nodes(graph: Graph) -> None:

@@ -43,17 +43,27 @@ def otsu(grey: NDArray[np.uint8]) -> tuple[float, bool]:
     return float(ink + paper) / 2 + 0.01, bool(spread < 0.08 * (paper - ink) and much_darker < 1e-3)
 
 
-def despeckle(ink: Mask, least_px: int | None) -> tuple[Mask, int]:
+def despeckle(depth: Field, least_px: int | None) -> tuple[Field, int]:
     """Drop marks and fill holes under `least_px` pixels. Also returns how many marks went.
 
     The default is half of a square one line width across, which spares the dot of an i.
     """
+    ink = depth > 0
     if least_px is None:
         border = np.count_nonzero(ink[1:] != ink[:-1]) + np.count_nonzero(ink[:, 1:] != ink[:, :-1])
         line_width = 2.5 * np.count_nonzero(ink) / max(border, 1)
         least_px = int(np.clip(line_width**2 / 2, 3, 24))
     ink, dropped = without_small(ink, least_px, diagonals=True)
-    return ~without_small(~ink, least_px, diagonals=False)[0], dropped
+    paper, _ = without_small(~ink, least_px, diagonals=False)
+    strength = np.maximum(np.abs(depth), np.float32(1e-3))
+    return np.where(paper, -strength, strength), dropped
+
+
+def with_paper_border(depth: Field) -> Field:
+    """Add a pixel of paper all round, so that ink which touches the image's edge ends on it."""
+    bordered = -np.abs(np.pad(depth, 1, mode="edge"))
+    bordered[1:-1, 1:-1] = depth
+    return bordered
 
 
 def without_small(mask: Mask, least_px: int, diagonals: bool) -> tuple[Mask, int]:

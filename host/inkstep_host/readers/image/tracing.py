@@ -14,7 +14,6 @@ from inkstep_host.readers.image.loading import load_grey
 from inkstep_host.readers.image.polylines import Line, Packed
 from inkstep_host.readers.image.thresholding import (
     Field,
-    Mask,
     despeckle,
     ink_depth,
     without_small,
@@ -66,11 +65,11 @@ class Tracer:
     def _centerline(self) -> list[Line]:
         from inkstep_host.readers.image.centerline import centerlines
 
-        _, ink = self._ink()
-        lines, widest_px = centerlines(ink)
-        if ink.mean() > 0.6 and not self._options.invert:
+        depth = self._ink_depth()
+        lines, widest_px = centerlines(depth)
+        if (depth > 0).mean() > 0.6 and not self._options.invert:
             self._warnings.append("most of the image is dark; for light lines, use --invert")
-        elif widest_px > max(20, max(ink.shape) / 12):
+        elif widest_px > max(20, max(depth.shape) / 12):
             self._warnings.append(
                 "solid areas are drawn as their centre lines; "
                 "--mode outline or --mode hatch keeps their shape"
@@ -87,12 +86,12 @@ class Tracer:
             edges, _SHORTEST_EDGE_PX if least_px is None else least_px, diagonals=True
         )
         self._note_specks(dropped)
-        return centerlines(edges)[0]
+        return centerlines(edges - np.float32(0.5))[0]
 
     def _outline(self) -> list[Line]:
         from inkstep_host.readers.image.outline import outlines
 
-        return outlines(*self._ink())
+        return outlines(self._ink_depth())
 
     def _hatch(self) -> list[Line]:
         from inkstep_host.readers.image.hatch import hatch_lines
@@ -120,11 +119,11 @@ class Tracer:
                 break
         return lines
 
-    def _ink(self) -> tuple[Field, Mask]:
+    def _ink_depth(self) -> Field:
         depth = ink_depth(self._pixels, self._options.threshold)
-        ink, dropped = despeckle(depth > 0, self._options.despeckle_px)
+        depth, dropped = despeckle(depth, self._options.despeckle_px)
         self._note_specks(dropped)
-        return depth, ink
+        return depth
 
     def _note_specks(self, count: int) -> None:
         if count:
