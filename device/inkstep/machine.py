@@ -86,7 +86,11 @@ class Machine:
             self._target = x, y
 
     def circle(
-        self, centre_x: float, centre_y: float, clockwise: bool = False, speed: "float | None" = None
+        self,
+        centre_x: float,
+        centre_y: float,
+        clockwise: bool = False,
+        speed: "float | None" = None,
     ) -> None:
         """Go once round a centre, from the current point back to it."""
         x, y = self.target

@@ -37,7 +37,9 @@ def read(name: str) -> "Any":
         return value
     backup = _read(path + ".bak") or None
     if value is False:
-        print("[MSG:%s is damaged; %s]" % (name, "using the last good one" if backup else "ignored"))
+        print(
+            "[MSG:%s is damaged; %s]" % (name, "using the last good one" if backup else "ignored")
+        )
     return backup
 
 

@@ -103,7 +103,9 @@ class _PlannedMachine(Machine):
     def _connect(self, motors_on: bool) -> None:
         self.motors = _NoMotors()
 
-    def _note(self, start: Sequence[float], points: Iterable[Sequence[float]], power: float) -> None:
+    def _note(
+        self, start: Sequence[float], points: Iterable[Sequence[float]], power: float
+    ) -> None:
         power = power if self.lifts else 1.0
         if not self.pieces or self.pieces[-1][1] != power:
             self.pieces.append(([start], power))

@@ -154,7 +154,9 @@ class Interpreter:
             if seen & 1 << _X << axis:
                 whole, fraction = values[2 * (_X + axis)], values[2 * (_X + axis) + 1]
                 if modes[UNITS] == 200:
-                    whole, fraction = divmod((whole * 1000000000 + fraction) * 254 // 10, 1000000000)
+                    whole, fraction = divmod(
+                        (whole * 1000000000 + fraction) * 254 // 10, 1000000000
+                    )
                 if relative:
                     fraction += self._residue[axis]
                     target[axis] += whole * 1000000 + fraction // 1000

@@ -1,9 +1,9 @@
 """Homing, one axis at a time.
 
-    switch |<======================== seek, fast
-           |--> back off, until the switch opens
-           |<- locate, a step at a time
-           |------> pull off: this point is the axis's `position`
+switch |<======================== seek, fast
+       |--> back off, until the switch opens
+       |<- locate, a step at a time
+       |------> pull off: this point is the axis's `position`
 """
 
 from inkstep.compat import TYPE_CHECKING

@@ -66,8 +66,11 @@ def corner_speed(turn: float, acceleration: float, deviation_mm: float) -> float
 
 
 @micropython.viper
-def look_back(queue: ptr32, slot: int, mask: int, count: int) -> None:
-    """Let up to `count` blocks before `slot` end as fast as their successors can start."""
+def look_back(queue: ptr32, slot: int, mask: int, count: int) -> int:
+    """Let the `count` blocks before `slot` end as fast as their successors can start.
+
+    Returns how many of them it did not need to change.
+    """
     block = slot * WORDS
     while count > 0:
         entry = queue[block + EXIT] + queue[block + GAIN]
@@ -78,9 +81,10 @@ def look_back(queue: ptr32, slot: int, mask: int, count: int) -> None:
         slot = (slot - 1) & mask
         block = slot * WORDS
         if entry <= queue[block + EXIT]:
-            return  # nothing further back can gain either
+            break  # nothing further back can gain either
         queue[block + EXIT] = entry
         count -= 1
+    return count
 
 
 class Planner:
@@ -115,9 +119,7 @@ class Planner:
         self.target: Vector = [self.position[axis] / self.scales[axis] for axis in self.axes]
         self.heading: Vector | None = None  # at the end of the last block; None after a stop
 
-    def line(
-        self, target: "Vector", length_mm: float, speed: "float | None", *pixels: int
-    ) -> None:
+    def line(self, target: "Vector", length_mm: float, speed: "float | None", *pixels: int) -> None:
         """Queue a straight move of the motors. With no `speed`, it is a rapid."""
         limit, acceleration = self.max_speed, self.acceleration
         shape, heading, longest = [0, 0, 0, 0, 0, 0], [], 0
@@ -138,7 +140,9 @@ class Planner:
             if pixels:
                 shape[4:] = list(pixels)  # how many, and where the first is
                 beats = max(beats, pixels[0])
-            self.add(LINE, shape, beats << 8, length_mm, heading, heading, speed, limit, acceleration)
+            self.add(
+                LINE, shape, beats << 8, length_mm, heading, heading, speed, limit, acceleration
+            )
         self.target = target
 
     def dwell(self, seconds: float) -> None:

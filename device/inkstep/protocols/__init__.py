@@ -45,7 +45,9 @@ def _uart(machine: "Machine", options: "Config") -> "Any":
     pins, uart = machine.config["pins"], hardware.UART
     roles = ("tx", "rx", "rts", "cts") if options["flow_control"] else ("tx", "rx")
     # An RP2 takes its pins as arguments. An STM32's are fixed by the UART's number.
-    extra = {role: hardware.Pin(pins["uart_" + role]) for role in roles if sys.platform != "pyboard"}
+    extra = {
+        role: hardware.Pin(pins["uart_" + role]) for role in roles if sys.platform != "pyboard"
+    }
     flow = uart.RTS | uart.CTS if options["flow_control"] else 0
     return uart(machine.config["uart"], options["baud"], rxbuf=512, timeout=0, flow=flow, **extra)
 

@@ -1,0 +1,8 @@
+"""The virtual board: the unchanged firmware in real MicroPython, wired to models of the mechanics.
+
+    MicroPython process                        this process
+    firmware -> engine -> onboard/ == pipes == board.py -> rig.py -> motors/ kinematics/ tools/
+                                                        <- sensors/
+
+The two run in lock-step on virtual time. The models see only pins.
+"""

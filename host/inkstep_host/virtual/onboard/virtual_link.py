@@ -1,0 +1,152 @@
+"""The pipes to the models, and the virtual clock. Runs in MicroPython."""
+
+import json
+import struct
+import sys
+import time
+
+import micropython
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+TICK_HZ = 10_000_000
+EVENTS, NOTE, CALL = 0, 1, 2
+HEADER = "<IIq"  # kind, length, ticks
+
+options = json.loads(sys.argv[1])
+out = open(options["to_host"], "wb")
+_in = open(options["from_host"], "rb")
+now = options["now"]  # in ticks
+speed = options["speed"]  # virtual seconds per real one, or 0 to run flat out
+players: "list[Callable[[int], None]]" = []  # told how far time is about to advance
+timers: "list[Any]" = []
+edge_handlers: "dict[int, Callable[[int], None]]" = {}
+locked = 0  # the real-time tick must keep out
+_calls = 0
+_in_soft_callback = False
+_inputs = [0, 0, -1]  # pin levels, bytes waiting at the UART, and until when both hold
+_lag = time.ticks_us() * speed * 10 - now  # type: ignore[attr-defined]
+
+
+def note(name: str, *args: "Any", kind: int = NOTE) -> None:
+    """Tell the models something."""
+    text = json.dumps([name, args, _calls]).encode()
+    out.write(struct.pack(HEADER, kind, len(text), now) + text)
+    _inputs[2] = -1
+
+
+def call(name: str, *args: "Any") -> "Any":
+    """Ask the models something."""
+    global _calls, locked
+    locked += 1
+    try:
+        _calls += 1
+        note(name, *args, kind=CALL)
+        start = ("#%d " % _calls).encode()
+        while True:  # skip what is left of an answer that Ctrl-C cut short
+            line = _in.readline()
+            if not line:
+                sys.exit()
+            if line.startswith(start):
+                return json.loads(line[len(start) :])
+    finally:
+        locked -= 1
+
+
+def inputs() -> "list[int]":
+    if now > _inputs[2]:
+        _inputs[:] = call("inputs")
+    return _inputs
+
+
+def _move_to(ticks: int) -> None:
+    global now, locked
+    locked += 1
+    try:
+        for player in players:
+            player(ticks)
+        if edge_handlers:
+            for at, pin, level in call("edges", list(edge_handlers), ticks):
+                now = at
+                _inputs[:] = [_inputs[0] & ~(1 << pin) | level << pin, _inputs[1], at]
+                edge_handlers[pin](level)
+        now = ticks
+    finally:
+        locked -= 1
+
+
+def _fire(soft: bool) -> None:
+    global _in_soft_callback
+    for timer in timers[:]:
+        if timer.due <= now:
+            timer.due = now + timer.period
+            if timer.once:
+                timer.deinit()
+            if timer.hard:
+                timer.callback(timer)
+            elif soft and not _in_soft_callback:
+                _in_soft_callback = True
+                try:
+                    timer.callback(timer)
+                finally:
+                    _in_soft_callback = False
+
+
+def _next(limit: int) -> int:
+    for timer in timers:
+        limit = min(limit, timer.due)
+    return limit
+
+
+def advance(ticks: int, soft: bool = True) -> None:
+    """Let time pass. Without `soft`, Python is as good as stuck: only hard timers run."""
+    end = now + ticks
+    while now < end:
+        _move_to(_next(min(end, now + TICK_HZ // 200)))
+        _fire(soft)
+
+
+def _behind() -> int:
+    """How many ticks the virtual clock is behind the wall's. A long delay is written off."""
+    global _lag
+    behind = int(time.ticks_us() * speed * 10 - _lag) - now  # type: ignore[attr-defined]
+    most = int(speed * TICK_HZ) // 50
+    _lag += max(0, behind - most)
+    return min(behind, most)
+
+
+def idle() -> None:
+    if speed:
+        if _behind() < 0:
+            time.sleep(0.001)
+        advance(TICK_HZ // 1000)
+    else:
+        advance(max(1, _next(now + TICK_HZ // 200) - now))
+
+
+def _catch_up(_: object) -> None:
+    global _scheduled
+    try:
+        if not locked:
+            advance(_behind())
+            inputs()  # keeps the models' clock going while the firmware asks nothing
+    except KeyboardInterrupt:
+        note("interrupt")  # it was meant for the main program, so ask for it again
+    finally:
+        _scheduled = False
+
+
+def keep_time() -> None:
+    """A thread's loop: has the main thread advance the clock, even while it sits at the prompt."""
+    global _scheduled
+    while True:
+        time.sleep_ms(2)  # type: ignore[attr-defined]
+        if not _scheduled:
+            _scheduled = True
+            micropython.schedule(_catch_up, None)
+
+
+_scheduled = False

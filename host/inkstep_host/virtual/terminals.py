@@ -1,0 +1,117 @@
+"""Serves a virtual board on two pseudo-terminals, in real time."""
+
+import contextlib
+import os
+import re
+import select
+import signal
+import tty
+from collections.abc import Callable
+from pathlib import Path
+
+from inkstep_host.virtual.board import VirtualBoard
+from inkstep_host.virtual.launcher import FRIENDLY_RESET, RAW_RESET
+
+_MOST_UNSENT = 1 << 16
+
+
+class _Terminal:
+    """A pseudo-terminal that programs may open and close at will."""
+
+    def __init__(self) -> None:
+        self.master, self._slave = os.openpty()  # an open slave keeps the master readable
+        tty.setraw(self._slave)
+        os.set_blocking(self.master, False)
+        self.path = os.ttyname(self._slave)
+        self.unsent = bytearray()
+
+    def send(self, data: bytes = b"") -> None:
+        self.unsent += data
+        del self.unsent[:-_MOST_UNSENT]  # nobody is listening
+        with contextlib.suppress(BlockingIOError):
+            del self.unsent[: os.write(self.master, self.unsent)]
+
+    def close(self) -> None:
+        os.close(self.master)
+        os.close(self._slave)
+
+
+class Terminals:
+    """`usb.path` is the REPL, and `uart.path` the UART. `speed` is virtual seconds per real one."""
+
+    def __init__(self, board: VirtualBoard, speed: float = 1) -> None:
+        self.board, self.speed = board, speed
+        self.usb, self.uart = _Terminal(), _Terminal()
+        self.stopping = False
+        self._stdin, self._typed = os.pipe()
+        self._printed, self._stdout = os.pipe()
+        os.set_blocking(self._typed, False)
+        os.set_blocking(self._printed, False)
+        self._unread = bytearray()  # typed, but not yet in the pipe
+        board.longest_wait_s = 0.004
+        board.uart.on_receive = self._from_uart
+        board.services["interrupt"] = self._interrupt
+
+    def run(self, ready: Callable[[], object] = lambda: None) -> None:
+        """Serves until `stopping` is set. Calls `ready` once the board has booted."""
+        board, mode = self.board, "friendly"
+        board.at(board.now + 0.1, ready)
+        try:
+            while not self.stopping:
+                startup = ["boot.py"] if mode == "raw" else ["boot.py", "main.py"]
+                board.boot(mode, self._stdin, self._stdout, startup, speed=self.speed)
+                while not self.stopping and self._pump():
+                    pass
+                status = board.end(kill=self.stopping)
+                self._relay_output()
+                if status in (FRIENDLY_RESET, RAW_RESET):
+                    self.usb.send(b"MPY: soft reboot\r\n")
+                mode = "raw" if status == RAW_RESET else "friendly"
+        finally:
+            board.end(kill=True)
+            self.usb.close()
+            self.uart.close()
+            for pipe in (self._stdin, self._typed, self._printed, self._stdout):
+                os.close(pipe)
+
+    def _pump(self) -> bool:
+        board = self.board
+        sources = [board.from_board, self._printed]
+        sources += [self.usb.master] if len(self._unread) < 4096 else []
+        sources += [self.uart.master] if board.uart.on_wire() < 4096 else []
+        ready, _, _ = select.select(sources, [], [], 0.01)
+        if self.usb.master in ready:
+            self._type(os.read(self.usb.master, 4096))
+        if self.uart.master in ready:
+            board.uart.send(os.read(self.uart.master, 4096), board.now)
+        if self._unread:
+            with contextlib.suppress(BlockingIOError):
+                del self._unread[: os.write(self._typed, self._unread)]
+        self._relay_output()
+        self.uart.send()
+        return board.from_board not in ready or board.serve()
+
+    def _relay_output(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self.usb.unsent += os.read(self._printed, 1 << 16)
+        self.usb.send()
+
+    def _from_uart(self, data: bytes) -> None:
+        self.uart.send(data)
+        self.board.uart.received.clear()
+
+    def _type(self, data: bytes) -> None:
+        if b"\x03" in data and self._interrupt():
+            data = data.rpartition(b"\x03")[2]  # like a board, drop what came before it
+        self._unread += data
+
+    def _interrupt(self) -> bool:
+        """Raises KeyboardInterrupt, unless MicroPython is taking 0x03 as data."""
+        process = self.board.process
+        assert process
+        status = Path(f"/proc/{process.pid}/status").read_text()
+        caught = int(re.findall(r"SigCgt:\s*(\w+)", status)[0], 16)
+        enabled = all(caught >> (number - 1) & 1 for number in (signal.SIGINT, signal.SIGUSR1))
+        if enabled:
+            process.send_signal(signal.SIGUSR1)
+        return enabled

@@ -1,0 +1,49 @@
+"""Helpers shared by the tests."""
+
+import json
+import subprocess
+import sys
+from contextlib import contextmanager
+from textwrap import dedent
+
+import numpy as np
+
+PRELUDE = """\
+import json, machine, inkstep
+from inkstep.errors import *
+def report(*values):
+    print("REPORT", json.dumps(values))
+m = inkstep.open()
+"""
+
+
+def run(board, script, limit_s=600, **options):
+    """Runs a script in MicroPython, with the machine as `m`. Returns what it gave to `report`."""
+    output = board.run(PRELUDE + dedent(script), limit_s=limit_s, **options)
+    reports = [json.loads(line[7:]) for line in output.splitlines() if line.startswith("REPORT ")]
+    return [values[0] if len(values) == 1 else values for values in reports]
+
+
+def distance_to_segment(points, start, end):
+    points, start, end = (np.asarray(each, float) for each in (points, start, end))
+    along = end - start
+    part = np.clip((points - start) @ along / max(along @ along, 1e-300), 0, 1)
+    return np.hypot(*(points - start - part[..., None] * along).T)
+
+
+def distance_to_polyline(points, corners):
+    gaps = [distance_to_segment(points, a, b) for a, b in zip(corners, corners[1:], strict=False)]
+    return np.min(gaps, axis=0)
+
+
+@contextmanager
+def virtual_command(*arguments):
+    """Runs `inkstep virtual`, and yields its {"usb": ..., "uart": ...}."""
+    command = [sys.executable, "-m", "inkstep_host", "virtual", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        try:
+            yield json.loads(process.stdout.readline())
+        finally:
+            process.terminate()
+            status = process.wait(30)
+    assert status == 0
