@@ -15,6 +15,12 @@ __version__ = "0.1.0"
 # Where machine.json and jobs/ are. `mpremote mount` changes the working folder later.
 ROOT = os.getcwd().rstrip("/") + "/"
 
+if sys.implementation.name == "micropython":
+    from inkstep.importer import Modules
+
+    Modules(__path__)  # type: ignore[arg-type]
+    __path__ = "/.inkstep"  # type: ignore[assignment]
+
 
 class Handle:
     """Stands for the running machine, so that a variable holding it survives `reload()`."""
@@ -35,7 +41,12 @@ class Handle:
 def load(name: str) -> "Any":
     """Import the firmware module `name`, such as "tools.pen"."""
     name = "inkstep." + name
-    __import__(name)
+    try:
+        __import__(name)
+    except ImportError as error:
+        if name not in str(error):
+            raise
+        raise load("errors").MachineError("%s is not installed: see `inkstep install -h`" % name)
     return sys.modules[name]
 
 

@@ -6,14 +6,14 @@ import sys
 import inkstep
 
 # These hold the hardware, or the handle itself. Editing them takes a reset.
-_KEPT = ("inkstep.ports", "inkstep.motion.engine", "inkstep.compat", "inkstep.errors")
+_KEPT = ("ports", "motion.engine", "compat", "errors", "importer")
 
 
 def _forget() -> "dict[str, object]":
     names = [name for name in sys.modules if name.startswith("inkstep.")]
     old: dict[str, object] = {}
     for name in names:
-        if not any(name.startswith(kept) for kept in _KEPT):
+        if not any(name[8:].startswith(kept) for kept in _KEPT):
             old[name] = sys.modules.pop(name)
     for name in old:  # `from inkstep import x` looks here first
         if name.count(".") == 1 and hasattr(inkstep, name[8:]):

@@ -1,0 +1,68 @@
+"""Precompiles firmware modules with mpy-cross."""
+
+import ast
+import functools
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mpy_cross
+
+from inkstep_host import resources
+from inkstep_host.bundle.modules import is_type_checking
+from inkstep_host.errors import InkstepError
+
+# MicroPython's compiler acts on these by name, so a board need not import them.
+_COMPILE_TIME = {"TYPE_CHECKING", "const", "ptr8", "ptr16", "ptr32"}
+
+
+def without_typing(source: str) -> str:
+    """`source` without what only a type checker or CPython needs. Lines keep their numbers."""
+    lines = source.splitlines()
+    tree = ast.parse(source)
+    typing = [node for node in tree.body if is_type_checking(node) or _is_flag(node)]
+    rest = [node for node in tree.body if node not in typing]
+    unused = set(_COMPILE_TIME)
+    if any(getattr(each, "id", "") == "TYPE_CHECKING" for node in rest for each in ast.walk(node)):
+        return source
+    # const() is only folded away in `NAME = const(...)`.
+    calls = [each for each in ast.walk(tree) if _is_const(each)]
+    folded = [n for n in ast.walk(tree) if isinstance(n, ast.Assign) and _is_const(n.value)]
+    if len(calls) > len(folded):
+        unused.remove("const")
+    for node in tree.body:
+        if isinstance(node, ast.ImportFrom) and node.module == "inkstep.compat":
+            node.names = [alias for alias in node.names if alias.name not in unused]
+            text = ast.unparse(node) if node.names else ""
+        elif node in typing:
+            text = ""
+        else:
+            continue
+        first, last = node.lineno, node.end_lineno or node.lineno
+        lines[first - 1 : last] = [text] + [""] * (last - first)
+    return "\n".join([*lines, ""])
+
+
+def _is_flag(node: ast.AST) -> bool:
+    return isinstance(node, ast.Assign) and ast.unparse(node) == "TYPE_CHECKING = False"
+
+
+def _is_const(node: ast.AST) -> bool:
+    return isinstance(node, ast.Call) and ast.unparse(node.func) == "const"
+
+
+@functools.cache
+def precompile(path: Path, architecture: str, line_numbers: bool = True) -> bytes:
+    """The .mpy of a firmware module. Without `line_numbers`, tracebacks name only functions."""
+    name = path.relative_to(resources.FIRMWARE).as_posix()
+    source = path.read_text(encoding="utf-8")
+    with tempfile.TemporaryDirectory(prefix="inkstep-") as folder:
+        text, output = Path(folder, "in.py"), Path(folder, "out.mpy")
+        # An edited module imports TYPE_CHECKING and const from compat, so that stays whole.
+        text.write_bytes((source if name == "compat.py" else without_typing(source)).encode())
+        flags = [f"-march={architecture}", "-O1" if line_numbers else "-O3", "-s", name]
+        process = mpy_cross.run(*flags, "-o", str(output), str(text), stderr=subprocess.PIPE)
+        complaint = process.communicate()[1].decode(errors="replace")
+        if process.returncode:
+            raise InkstepError(f"{path}: cannot be compiled: {complaint}")
+        return output.read_bytes()

@@ -1,0 +1,99 @@
+"""Works out which firmware modules a machine needs, by reading their source."""
+
+import ast
+import functools
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from inkstep_host import machines, resources
+from inkstep_host.machines.fields import Table
+
+# Any machine can use these through `configure` or `spline`, and none needs them to run a job.
+EXTRAS = ("motion.backlash", "motion.spline")
+_FAMILIES = ("rp2040", "rp2350", "rp2", "stm32", "virtual")
+
+
+@functools.cache
+def sources() -> dict[str, Path]:
+    """Every firmware module by its name within the package, such as "motion.planner"."""
+    found = {}
+    for path in sorted(resources.FIRMWARE.rglob("*.py")):
+        words = path.relative_to(resources.FIRMWARE).with_suffix("").parts
+        if words[0] != "startup":
+            found[".".join(word for word in words if word != "__init__")] = path
+    return found
+
+
+def natives(architecture: str) -> dict[str, Path]:
+    """The native modules for "armv6m" or "x64", by import name."""
+    return {path.stem: path for path in sorted((resources.PREBUILT / architecture).glob("*.mpy"))}
+
+
+def needed(config: Table, chip: str, extras: Iterable[str] = ()) -> tuple[list[str], set[str]]:
+    """A machine's modules on a chip, and every other name they use, native modules among them."""
+    wanted = ["", *extras]
+    for part, options in machines.parts(config):
+        wanted += [f"{part.kind}.{part.type}", *part.modules(options)]
+    # The core names these, but loads them only for a machine that has a use for them.
+    used = {
+        "motion.backlash": any(motor["backlash"] for motor in config["motors"]),
+        "motion.homing": config["homing"],
+        "motion.curved": False,
+        "motion.spline": False,
+        "protocols": config["protocols"],
+    }
+    chosen: set[str] = set()
+    others = {"inkstep_engine"}
+    while wanted:
+        name = wanted.pop()
+        if name in chosen or name not in sources() or not _runs_on(name, chip):
+            continue
+        chosen.add(name)
+        imported, loaded, words = _references(sources()[name])
+        others |= words
+        wanted += [name.rpartition(".")[0], *imported]
+        wanted += [each for each in loaded if used.get(each, True)]
+    return sorted(chosen), others
+
+
+def _runs_on(name: str, chip: str) -> bool:
+    family = next((each for each in _FAMILIES if name.startswith("ports." + each)), "")
+    return chip.startswith(family)
+
+
+@functools.cache
+def _references(path: Path) -> tuple[set[str], set[str], set[str]]:
+    """What a module imports from the package, what it may `load`, and all its other names."""
+    nodes = list(_executed(ast.parse(path.read_bytes())))
+    words = set(_strings(nodes))
+    imported, loaded = set(), set()
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            imported |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            imported |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("load", "inkstep.load"):
+            for text in _strings(ast.walk(node)):
+                # load("ports." + name): the name may be any of the module's strings.
+                loaded |= {text + word for word in words} if text.endswith(".") else {text}
+    ours = {name.removeprefix("inkstep.") for name in imported if name.startswith("inkstep.")}
+    return ours, loaded, words | imported
+
+
+def _strings(nodes: Iterable[ast.AST]) -> Iterator[str]:
+    for node in nodes:
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield node.value
+
+
+def is_type_checking(node: ast.AST) -> bool:
+    """Whether `node` is an `if TYPE_CHECKING:` with no `else`."""
+    simple = isinstance(node, ast.If) and not node.orelse
+    return simple and ast.unparse(node.test) == "TYPE_CHECKING"  # type: ignore[attr-defined]
+
+
+def _executed(node: ast.AST) -> Iterator[ast.AST]:
+    if not is_type_checking(node):
+        yield node
+        for child in ast.iter_child_nodes(node):
+            yield from _executed(child)

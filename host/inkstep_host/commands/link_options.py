@@ -1,0 +1,39 @@
+"""The flags of the commands that talk to a board."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from inkstep_host.commands import options
+
+if TYPE_CHECKING:
+    from inkstep_host.job import Job
+    from inkstep_host.link import Link
+
+
+def add_port_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add `--port` and `--stop`. Call it last: it makes `--machine` default to the board's."""
+    parser.add_argument(
+        "--port", help="as mpremote names it: COM3, /dev/ttyACM0, a0, id:SERIAL (default: find it)"
+    )
+    parser.add_argument("--stop", action="store_true", help="if a job is running, stop it first")
+    parser.set_defaults(machine=None)
+    for action in parser._actions:
+        if action.dest == "machine":
+            action.help = "a built-in machine or a machine file (default: the one on the board)"
+
+
+def job_for_board(args: argparse.Namespace, board: "Link") -> "Job":
+    """Convert the input for the machine on the board, with the settings that it has now."""
+    from inkstep_host import machines
+    from inkstep_host.errors import InkstepError
+    from inkstep_host.pipeline import build_job
+
+    config = board.machine()
+    if args.machine:
+        named = machines.load(args.machine)
+        if named["name"] != config["name"]:
+            raise InkstepError(
+                f"the board's machine is {config['name']}, not {named['name']}: leave out "
+                f"--machine, or run `inkstep install --machine {args.machine}`"
+            )
+    return build_job(args.input, config, options.job_options(args), text=args.text)
