@@ -1,0 +1,71 @@
+"""A laser on a PWM pin.
+
+Nothing here switches the beam on. Power only goes into blocks, and the engine gives the pin a
+block's power while that block runs, and zero at all other times.
+"""
+
+from inkstep import tools
+from inkstep.compat import TYPE_CHECKING, const, micropython, ptr16
+from inkstep.errors import MachineError
+from inkstep.motion.engine import PIXEL_TAIL
+from inkstep.motion.planner import DYNAMIC
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from inkstep.machine import Machine
+    from inkstep.settings import Config
+
+_FULL = const(65535)
+
+
+@micropython.viper
+def _store(ring: ptr16, mask: int, at: int, powers: object, top: int, gain: int) -> int:
+    """Put S values from 0 to `top` in the ring as duties. Returns where the next one goes."""
+    for each in powers:  # type: ignore[attr-defined]
+        power = int(each)
+        if power >= top:
+            ring[at & mask] = _FULL
+        elif power > 0:
+            ring[at & mask] = (power * gain) >> 14
+        else:
+            ring[at & mask] = 0
+        at += 1
+    return at & 0xFFFF
+
+
+class Tool(tools.Tool):
+    def __init__(self, machine: "Machine", options: "Config") -> None:
+        super().__init__(machine, options)
+        if not 0.01 <= options["burn_limit_s"] <= 10:  # to the engine, 0 is no limit
+            raise MachineError("burn_limit_s must be from 0.01 to 10", 4)
+        self.engine = engine = machine.engine
+        self.supervisor = machine.supervisor
+        self.default_power = min(1, options["default_power"] / 100)
+        self.top = max(1, round(options["max_power"]))
+        self.gain = (_FULL << 14) // self.top
+        self.head = engine.state[PIXEL_TAIL]  # counts pixels, and wraps at 16 bits
+        scale = engine.port.tool_output(machine.config["pins"]["laser"], int(options["pwm_hz"]), 0)
+        engine.wire_tool(scale, 0, options["burn_limit_s"])
+
+    def set(self, power: float, dynamic: bool) -> None:
+        planner = self.planner
+        planner.tool, planner.flags = int(power * _FULL), DYNAMIC if dynamic else 0
+
+    def standing(self, duty: int) -> int:
+        return 0
+
+    def load_pixels(self, powers: "Sequence[int]") -> int:
+        engine, count = self.engine, len(powers)
+        mask = len(engine.pixels) - 1
+        if not 0 < count <= mask:
+            raise MachineError("a raster move takes 1 to %d pixels" % mask, 4)
+        while engine.queued():
+            if ((self.head - engine.state[PIXEL_TAIL]) & 0xFFFF) + count <= mask:
+                break
+            self.supervisor.idle()
+        else:  # take back the room of rows that were dropped, or were too short to queue
+            self.head = engine.state[PIXEL_TAIL]
+        first = self.head
+        self.head = _store(engine.pixels, mask, first, powers, self.top, self.gain)
+        return first
