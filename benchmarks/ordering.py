@@ -19,6 +19,8 @@ from xml.etree import ElementTree
 
 from measuring import INKSTEP, Cost, measure, verdict
 
+from inkstep_host.resources import MACHINES
+
 MM_PER_PX = 25.4 / 96
 
 
@@ -103,10 +105,20 @@ def run_vpype(vpype: str, svg: Path, folder: Path, runs: int) -> Result:
     return Result(*svg_lengths(out), cost)
 
 
+def finely_drawn_mm(vpype: str, svg: Path, folder: Path) -> float:
+    """vpype's default 0.1 mm chords cut small circles short; this is its length without that."""
+    out = folder / "vpype-fine.svg"
+    measure([vpype, "read", "--quantization", "0.01mm", svg, "write", out])
+    return svg_lengths(out)[0]
+
+
 def run_inkstep(svg: Path, folder: Path, runs: int) -> Result:
     out = folder / "inkstep-out.gcode"
-    # The laser's 400 mm bed takes large pages at their true size.
-    cost = fastest([INKSTEP, "convert", svg, "--machine", "laser", "-o", out], runs)
+    # The default plotter, with a bed that takes large pages at their true size.
+    machine = folder / "large.toml"
+    plotter = (MACHINES / "plotter.toml").read_text()
+    machine.write_text(re.sub(r"work_area = \[.*?\]", "work_area = [0, 0, 1200, 1200]", plotter))
+    cost = fastest([INKSTEP, "convert", svg, "--machine", machine, "-o", out], runs)
     return Result(*gcode_lengths(out), cost)
 
 
@@ -139,6 +151,9 @@ def main() -> int:
             runs = 1 if svg == large else 3
             theirs = show(svg.name, "vpype", run_vpype(args.vpype, svg, folder, runs))
             pairs[svg.name] = show(svg.name, "inkstep", run_inkstep(svg, folder, runs)), theirs
+            if abs(pairs[svg.name][0].drawn_mm / theirs.drawn_mm - 1) > 0.005:
+                fine_mm = finely_drawn_mm(args.vpype, svg, folder)
+                print(f"| {svg.name} | vpype, 0.01 mm chords | {fine_mm:.1f} | | | | |")
         tenth = show(small.name, "inkstep", run_inkstep(small, folder, 1)).cost
 
     print()

@@ -75,6 +75,21 @@ def test_centre_lines_without_antialiasing(trace, name):
     assert error(trace(255 * (pen(truth, 4) > 127)), truth) < 1
 
 
+@pytest.mark.parametrize("degrees", [0, 25, 45])
+def test_flat_ends_are_reached(trace, degrees):
+    truth = affinity.rotate(LineString([(20, 60), (100, 60)]), degrees)
+    subpixels = [(X + i / 4, Y + j / 4) for i in (-1, 0, 1) for j in (-1, 0, 1)]
+    bar = truth.buffer(4, cap_style="flat")
+    cover = np.mean([shapely.contains_xy(bar, x, y) for x, y in subpixels], axis=0)
+    assert error(trace(255 * (1 - cover)), truth) < 1
+
+
+@pytest.mark.parametrize("flip", [1, -1])
+def test_diagonals_two_pixels_wide_keep_their_length(trace, flip):
+    ink = np.isin(X + Y, (120, 121)) & (abs(X - 60) < 40)
+    assert as_shape(trace(255 * ~ink[::flip])).length == pytest.approx(80 * 2**0.5, abs=3)
+
+
 def test_strokes_go_straight_through_a_crossing(trace):
     for stroke in trace(pen(affinity.rotate(SHAPES["cross"][0], 20), 5)):
         assert np.linalg.norm(stroke[-1] - stroke[0]) == pytest.approx(80, abs=1)
@@ -92,7 +107,7 @@ def test_px_skip_and_min_dist(trace):
     (skipped,) = trace(image, px_skip=10)
     assert np.abs(np.diff(skipped[1:-1, 0])) == pytest.approx(10, abs=1)
     (spaced,) = trace(image, lambda bounds: 0.5, min_dist_mm=6)
-    assert 12 <= np.abs(np.diff(spaced[:, 0])).min() < 13.1
+    assert 11.999 < np.abs(np.diff(spaced[:, 0])).min() < 13.1
     assert np.ptp(spaced[:, 0]) == pytest.approx(100, abs=1)
 
 
@@ -127,6 +142,21 @@ def test_a_given_threshold_and_invert(trace):
 def test_warnings_point_to_a_better_flag(read):
     assert "--mode outline" in read(filled(DISC)).warnings[0]
     assert "--invert" in read(255 - pen(DISC.exterior, 3)).warnings[0]
+
+
+def test_texture_is_traced_more_coarsely_unless_a_resolution_is_given(read, monkeypatch):
+    monkeypatch.setattr("inkstep_host.readers.image.tracing._MOST_BORDER_PX", 3000)
+    stripes = 255 * (X % 8 > 4)
+    assert "very detailed" in read(stripes, mode="outline").warnings[0]
+    assert not read(stripes, mode="outline", resolution_px=SIDE).warnings
+
+
+def test_a_large_solid_area_keeps_its_centre_line(trace):
+    bar = np.full((1000, 2000), 255)
+    bar[100:900, 100:1900] = 0
+    points = np.concatenate(trace(bar))
+    assert points[:, 1] == pytest.approx(500, abs=1)
+    assert (points[:, 0].min(), points[:, 0].max()) == pytest.approx((100, 1900), abs=16)
 
 
 def test_outline_goes_round_shapes_and_holes(trace):

@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -64,3 +67,9 @@ def test_every_font_draws_and_keeps_spaces_blank():
 def test_refusals(text, font, cause):
     with pytest.raises(InkstepError, match=cause):
         read_text(text, TextOptions(font=font))
+
+
+def test_the_example_is_what_its_script_writes(capsys):
+    script = Path(__file__).parents[2] / "examples" / "hello_circle.py"
+    runpy.run_path(str(script))
+    assert capsys.readouterr().out == script.with_suffix(".svg").read_text()

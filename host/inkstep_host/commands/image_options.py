@@ -56,7 +56,7 @@ def add_image_arguments(parser: argparse.ArgumentParser) -> None:
         dest="resolution_px",
         type=_within(int, 16, 20_000),
         metavar="PIXELS",
-        help="reduce the longer side to this before tracing (default: 2500; edges: 1000)",
+        help="reduce the longer side to this before tracing (default: 2000; edges: 1000)",
     )
     add(
         "--despeckle",

@@ -53,7 +53,8 @@ def _shortest_tour(ends: Points, loops: Loops, start: complex | None, reverse: b
         order = tour.order()
         loops.choose_seams(order, start)
     tour = Tour(order, ends, start, reverse)
-    tour.polish()
+    if not loops:
+        tour.polish()
     tour.regroup()
     tour.polish(deep=True)
     order = tour.order()

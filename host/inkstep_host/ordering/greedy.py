@@ -23,7 +23,8 @@ def greedy_tour(ends: Points, reverse: bool) -> Indices:
             _join_runs(loose[1:-1:2], loose[2::2], link, far_end)
             loose = _loose_ends(loose, link, far_end, reverse)
 
-    tour, end = [], int(loose[0])
+    tour: list[int] = []
+    end = int(loose[0])
     while end >= 0:
         tour += (end, end ^ 1)
         end = link[end ^ 1]

@@ -56,4 +56,4 @@ def partners(ends: Points, count: int, reverse: bool) -> tuple[Indices, NDArray[
 
 def _scatter(count: int) -> Points:
     turns = np.arange(count)
-    return 1e-6 * (turns * 0.7548776662466927 % 1 + 1j * (turns * 0.5698402909980532 % 1))
+    return 1e-6 * as_points(np.outer(turns, (0.7548776662466927, 0.5698402909980532)) % 1)

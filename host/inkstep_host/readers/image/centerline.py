@@ -14,14 +14,14 @@ from skimage.morphology import skeletonize
 
 from inkstep_host.readers.image.graph import Branch, Graph, chains, ends_at_nodes, skeleton_graph
 from inkstep_host.readers.image.polylines import Indices, Line, Packed
-from inkstep_host.readers.image.thresholding import Field, with_paper_border
+from inkstep_host.readers.image.thresholding import Field, Mask, with_paper_border
 
 Floats = NDArray[np.float64]
 
 _CORNER_RADIANS = 0.7
 # Thinning passes over every pixel once for each layer that it peels off. Beyond this many
 # visits, which takes a large solid area in a large image, it works on a coarser copy.
-_MOST_THINNING_VISITS = 6e8
+_MOST_THINNING_VISITS = 3e8
 
 
 def centerlines(depth: Field) -> tuple[list[Line], float]:
@@ -36,7 +36,7 @@ def centerlines(depth: Field) -> tuple[list[Line], float]:
         coarse, _ = centerlines(ndimage.maximum_filter(depth, 2)[2::2, 2::2])
         return [2 * line + (0.5 + 0.5j) for line in coarse], widest_px
 
-    graph = skeleton_graph(skeletonize(ink), distance)
+    graph = skeleton_graph(skeletonize(_without_staircases(ink)), distance)
     dots = [branch for branch in graph.branches if _is_dot(branch)]
     lines = [graph.points[branch].mean(keepdims=True) for branch in dots]
     graph.branches = [branch for branch in graph.branches if not _is_dot(branch)]
@@ -44,6 +44,14 @@ def centerlines(depth: Field) -> tuple[list[Line], float]:
         _split_at_corners(graph)
         lines += _strokes(graph, distance, depth)
     return [line - (1 + 1j) for line in lines], widest_px
+
+
+def _without_staircases(ink: Mask) -> Mask:
+    """Make falling diagonals one pixel wide where they are two, or thinning eats half of them."""
+    above, level, below = ink[:-2], ink[1:-1], ink[2:]
+    inked = above[:, :-2] & level[:, :-2] & below[:, 1:-1] & below[:, 2:]
+    bare = ~(above[:, 1:-1] | above[:, 2:] | level[:, 2:] | below[:, :-2])
+    return ink & ~np.pad(inked & bare, 1)
 
 
 def _is_dot(branch: Branch) -> bool:
@@ -120,7 +128,8 @@ def _strokes(graph: Graph, distance: Floats, depth: Field) -> list[Line]:
     is_curve = ~plausible & (degrees[node] == 2)
     cut[is_curve] = 0
     reach = 1.5 * cut + width + 2
-    finishes[is_tip] = _tips(stumps[is_tip], headings[is_tip], reach[is_tip], depth)
+    tips = _tips(stumps[is_tip], headings[is_tip], reach[is_tip], depth)
+    finishes[is_tip] = np.where(_sample(depth, tips) > 0, tips, points[ends[is_tip]])
 
     # The cut-off points are laid along the straight continuation.
     end = np.repeat(np.arange(len(ends)), cut)
@@ -148,7 +157,7 @@ def _centred(points: Line, radii: Floats, packed: Packed, depth: Field) -> Line:
     left, right = (_to_paper(points, side * sideways, reach, depth) for side in (1, -1))
     shift = np.where(np.maximum(left, right) < reach, (left - right) / 2, 0)
     shift[packed.firsts] = shift[packed.lasts] = 0
-    return packed.smoothed(points + sideways * shift, 4)
+    return packed.smoothed(points + sideways * shift.clip(-1.5, 1.5), 4)
 
 
 def _to_paper(starts: Line, directions: Line, reach: Floats, depth: Field) -> Floats:
@@ -157,7 +166,7 @@ def _to_paper(starts: Line, directions: Line, reach: Floats, depth: Field) -> Fl
     rays, inside = np.arange(len(starts)), np.maximum(_sample(depth, starts), 1e-6)
     gone = 0.0
     while len(rays):
-        step = max(0.5, gone / 16)
+        step = max(0.5, gone / 64)
         level = _sample(depth, starts[rays] + directions[rays] * (gone + step))
         out = level <= 0
         lengths[rays[out]] = gone + step * inside[out] / (inside[out] - level[out])
@@ -179,7 +188,7 @@ def _crossing_points(node: Indices, stumps: Line, headings: Line, guesses: Line)
 
 
 def _tips(stumps: Line, headings: Line, reach: Floats, depth: Field) -> Line:
-    """Where a round pen as wide as the line would stop to reach the end of the ink."""
+    """The middle of each round end, or the edge of each flat one."""
 
     def to_paper(starts: Line, directions: Line) -> Floats:
         return _to_paper(starts, directions, reach, depth)
@@ -191,8 +200,12 @@ def _tips(stumps: Line, headings: Line, reach: Floats, depth: Field) -> Line:
         tips = tips + headings * (to_paper(tips, headings) - half_width)
         left, right = to_paper(tips, 1j * headings), to_paper(tips, -1j * headings)
         tips = tips + 1j * headings * ((left - right) / 2).clip(-half_width, half_width)
+    # From the middle of a round end the paper is half a width away; a flat end has corners.
+    corners = np.minimum(*(to_paper(tips, headings * (1 + side) / 2**0.5) for side in (1j, -1j)))
+    is_flat = corners > 1.12 * half_width + 0.45
+    tips = tips + headings * is_flat * (0.98 * half_width - 0.5)
     onwards = ((tips - stumps) * headings.conj()).real > 0
-    return np.where(onwards & (_sample(depth, tips) > 0), tips, stumps)
+    return np.where(onwards, tips, stumps)
 
 
 def _straightest_pairs(branches: list[Branch], headings: list[complex]) -> list[int]:

@@ -20,7 +20,7 @@ class Packed:
     @classmethod
     def of(cls, sizes: list[int]) -> "Packed":
         stops = np.cumsum(sizes)
-        return cls(stops - sizes, stops - 1, np.repeat(np.arange(len(sizes)), sizes))
+        return cls(stops - np.array(sizes), stops - 1, np.repeat(np.arange(len(sizes)), sizes))
 
     def along(self, steps: Indices | int) -> Indices:
         """For each point, the one `steps` further on its line, stopping at the line's ends."""

@@ -35,12 +35,12 @@ def otsu(grey: NDArray[np.uint8]) -> tuple[float, bool]:
     if np.count_nonzero(counts) < 2:
         return 127.5, True
     dark = levels <= threshold_otsu(hist=(counts, levels))
-    ink, paper = (np.average(levels, weights=counts * side) for side in (dark, ~dark))
+    ink, paper = (float(np.average(levels, weights=counts * side)) for side in (dark, ~dark))
     spread = np.average((levels - np.where(dark, ink, paper)) ** 2, weights=counts) ** 0.5
     # If some pixels are far darker than the dark tone, that tone is a shadow and they are the ink.
     much_darker = counts[levels < ink - 30].sum() / counts[dark].sum()
     # Any level in an empty stretch of the histogram splits it alike; the middle is the true edge.
-    return float(ink + paper) / 2 + 0.01, bool(spread < 0.08 * (paper - ink) and much_darker < 1e-3)
+    return (ink + paper) / 2 + 0.01, bool(spread < 0.08 * (paper - ink) and much_darker < 1e-3)
 
 
 def despeckle(depth: Field, least_px: int | None) -> tuple[Field, int]:
@@ -50,13 +50,17 @@ def despeckle(depth: Field, least_px: int | None) -> tuple[Field, int]:
     """
     ink = depth > 0
     if least_px is None:
-        border = np.count_nonzero(ink[1:] != ink[:-1]) + np.count_nonzero(ink[:, 1:] != ink[:, :-1])
-        line_width = 2.5 * np.count_nonzero(ink) / max(border, 1)
+        line_width = 2.5 * np.count_nonzero(ink) / max(border_px(ink), 1)
         least_px = int(np.clip(line_width**2 / 2, 3, 24))
     ink, dropped = without_small(ink, least_px, diagonals=True)
     paper, _ = without_small(~ink, least_px, diagonals=False)
     strength = np.maximum(np.abs(depth), np.float32(1e-3))
     return np.where(paper, -strength, strength), dropped
+
+
+def border_px(ink: Mask) -> int:
+    """How many pixel sides lie between ink and paper."""
+    return int(np.count_nonzero(ink[1:] != ink[:-1]) + np.count_nonzero(ink[:, 1:] != ink[:, :-1]))
 
 
 def with_paper_border(depth: Field) -> Field:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from inkstep_host.commands.image_options import ImageOptions
 from inkstep_host.drawing import Bounds, Drawing, Layer, Stroke
@@ -14,6 +15,7 @@ from inkstep_host.readers.image.loading import load_grey
 from inkstep_host.readers.image.polylines import Line, Packed
 from inkstep_host.readers.image.thresholding import (
     Field,
+    border_px,
     despeckle,
     ink_depth,
     without_small,
@@ -21,9 +23,12 @@ from inkstep_host.readers.image.thresholding import (
 
 MAX_HATCH_LINES = 20_000
 
-_RESOLUTION_PX = 2500
+_RESOLUTION_PX = 2000
 _EDGES_RESOLUTION_PX = 1000  # a large photo's edges are many pixels wide, and its noise is not
 _SHORTEST_EDGE_PX = 8
+# An image with more border than this between ink and paper is texture, such as grass or gravel.
+# Traced in full, it would take minutes to convert and many hours to plot.
+_MOST_BORDER_PX = 500_000
 # Simplified lines stray from the traced ones by no more than either of these.
 _TOLERANCE_PX = 0.2
 _TOLERANCE_MM = 0.05
@@ -120,8 +125,21 @@ class Tracer:
         return lines
 
     def _ink_depth(self) -> Field:
-        depth = ink_depth(self._pixels, self._options.threshold)
-        depth, dropped = despeckle(depth, self._options.despeckle_px)
+        options, pixels = self._options, self._pixels
+        while True:
+            depth = ink_depth(self._pixels, options.threshold)
+            depth, dropped = despeckle(depth, options.despeckle_px)
+            excess = border_px(depth > 0) / _MOST_BORDER_PX
+            if excess <= 1 or options.resolution_px:
+                break
+            rows, columns = (math.ceil(0.9 * side / excess**0.5) for side in depth.shape)
+            smaller = Image.fromarray(pixels).resize((columns, rows), Image.Resampling.HAMMING)
+            self._pixels = np.asarray(smaller)
+        if self._pixels is not pixels:
+            self._warnings.append(
+                f"the image is very detailed, so it is traced at {max(depth.shape)} pixels; "
+                f"--resolution {max(pixels.shape)} keeps more"
+            )
         self._note_specks(dropped)
         return depth
 
