@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _FORMAT = const(1)
 _FILE = "settings.json"
 _POSITIVE = ("max_speed", "acceleration", "draw_speed", "steps_per_unit", "step_pulse_us")
+_FIXED = ("format", "name", "lookahead", "pins", "uart", "protocols")
 _SIGNED = ("work_area", "window", "start", "position", "direction", "kinematics")
 
 
@@ -52,6 +53,8 @@ def changed(config: "Config", changes: "Config") -> "Config":
     """A checked copy of `config` with the arguments of `Machine.configure` applied."""
     count = len(config["motors"])
     for key, value in changes.items():
+        if key in _FIXED:
+            raise MachineError("changing %s takes `inkstep install`" % key, 3)
         each = isinstance(value, (tuple, list))
         field = "steps_per_unit" if key in ("steps_per_mm", "steps_per_degree") else key
         if field in config["motors"][0] and (each or field not in config):

@@ -39,6 +39,7 @@ class Supervisor:
         self.cancelled = ABORT  # STOP or ABORT, until the planner has caught up with the engine
         self.stops = 0  # how often moves were cancelled
         self.busy = 0
+        self.retention: Any = None  # keeps the position across a soft reset
         self.foreground = False  # a loop calls `work`, so the timer need not
         self._polled_ms = engine.port.now_ms()
         self._settling_ms: int | None = None
@@ -49,6 +50,8 @@ class Supervisor:
         try:
             if self.busy == 1:
                 self._interrupted = False
+                if self.retention:
+                    self.retention.forget()
                 self.prepare()
             self.check()
         except BaseException:
@@ -172,6 +175,8 @@ class Supervisor:
             if since_ms is not None and ticks_diff(now_ms, since_ms) >= self.tool.settle_ms:
                 self._settling_ms = None
                 self.apply()
+            if self.retention:
+                self.retention.poll()
         finally:
             self._polling = False
 

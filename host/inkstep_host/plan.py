@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from inkstep.errors import MachineError
 from inkstep.gcode.interpreter import Interpreter
@@ -23,10 +24,15 @@ _ARC_TOLERANCE_MM = 0.001
 
 @dataclass
 class Plan:
-    """What a job will draw, and how long it will take."""
+    """What a job will draw, and how long it will take.
+
+    For non-linear kinematics, `blocks` has a row for the start and for each block's end: seconds,
+    the two motors' positions, and 1 if the tool marked on the way there.
+    """
 
     paths: list[Path]
     seconds: float
+    blocks: NDArray[np.float64]
 
     def summary(self) -> dict[str, Any]:
         return {**measure(self.paths), "seconds": round(self.seconds, 3)}
@@ -40,6 +46,7 @@ class _Stopwatch:
     def __init__(self) -> None:
         self.seconds = 0.0
         self.speed = 0.0  # squared, as in a block
+        self.blocks: list[tuple[float, int, int, int]] = []  # grows only if given a first row
 
     def start(self, state: array, queue: array, pixels: array) -> None:
         self.state, self.queue = state, queue
@@ -66,6 +73,11 @@ class _Stopwatch:
             start = tail * block.WORDS % len(self.queue)
             fields = self.queue[start : start + block.WORDS]
             self.seconds += self._beats_at_top_speed(fields) * fields[block.PERIOD] / 4096e7
+            if self.blocks:
+                _, a, b, _ = self.blocks[-1]
+                if fields[block.KIND] & 7 == block.LINE:  # neither a dwell nor slack
+                    a, b = a + fields[block.SHAPE], b + fields[block.SHAPE + 1]
+                self.blocks.append((self.seconds, a, b, fields[block.TOOL]))
             state[words._TAIL] = (tail + 1) & 0xFFFF
             if fields[block.KIND] & 3 == block.LINE and fields[block.SHAPE + 4]:
                 last_pixel = fields[block.SHAPE + 4] + fields[block.SHAPE + 5] - 1
@@ -99,6 +111,9 @@ class _PlannedMachine(Machine):
         pins = dict.fromkeys(("pen", "laser"), 0)
         bare = {**config, "protocols": [], "homing_required": False, "pins": pins}
         super().__init__(words.Engine(self.stopwatch, bare), bare)  # type: ignore[arg-type]
+        if not self.kinematics.linear:
+            a, b = self.planner.position
+            self.stopwatch.blocks.append((0.0, a, b, self.tool.safe))
 
     def _connect(self, motors_on: bool) -> None:
         self.motors = _NoMotors()
@@ -112,9 +127,14 @@ class _PlannedMachine(Machine):
         self.pieces[-1][0].extend(points)
 
     def move(self, x: float, y: float) -> None:
-        start = self.target
+        start, motors = self.target, self.planner.target
         super().move(x, y)
-        self._note(start, [(x, y)], 0.0)
+        way = []
+        if not self.kinematics.linear:  # travel is straight for the motors, not for the tool
+            count = 2 + int(math.dist(motors, self.planner.target) / 2)
+            between = np.linspace(motors, self.planner.target, count)[1:-1].tolist()
+            way = [self.kinematics.to_tool(*each) for each in between]
+        self._note(start, [*way, (x, y)], 0.0)
 
     def line(self, x: float, y: float, speed: float | None = None) -> None:
         start = self.target
@@ -164,4 +184,7 @@ def plan(lines: Iterable[str | bytes], config: Table, name: str) -> Plan:
     machine.up()
     machine.wait()
     paths = [Path(np.array(points, dtype=float), power) for points, power in machine.pieces]
-    return Plan(paths, machine.stopwatch.seconds)
+    blocks = np.array(machine.stopwatch.blocks, dtype=float).reshape(-1, 4)
+    blocks[:, 1:3] /= machine.planner.scales
+    blocks[:, 3] = (blocks[:, 3] != machine.tool.safe) | (not machine.lifts)
+    return Plan(paths, machine.stopwatch.seconds, blocks)

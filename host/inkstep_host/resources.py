@@ -1,5 +1,6 @@
 """Where the firmware, machine files, board files and native modules are."""
 
+import os
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -10,4 +11,5 @@ _DATA = _CHECKOUT if _IN_CHECKOUT else _PACKAGE / "data"
 FIRMWARE = (_CHECKOUT / "device" if _IN_CHECKOUT else _PACKAGE.parent) / "inkstep"
 MACHINES = _DATA / "machines"
 BOARDS = _DATA / "boards"
-PREBUILT = _DATA / "native" / "prebuilt"
+# INKSTEP_PREBUILT names another build of the native modules, to try before committing it.
+PREBUILT = Path(os.environ.get("INKSTEP_PREBUILT", _DATA / "native" / "prebuilt")).resolve()

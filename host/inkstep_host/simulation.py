@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from inkstep_host.drawing import Stroke
 from inkstep_host.errors import InkstepError
 from inkstep_host.job import Job
 from inkstep_host.marks import Path, measure
@@ -19,6 +20,7 @@ import inkstep, json
 from inkstep.motion.engine import UNDERRUNS
 m = inkstep.open()
 m.zero()
+m.config["home_each_job"] = False  # time the drawing alone, as the preview does
 m.supervisor.watchers.append(lambda now_ms: m.supervisor.holds and m.resume())  # change of pen
 start = m.engine.port.now_us()
 m.run("jobs/job.gcode", check=False)
@@ -61,13 +63,14 @@ def simulate(job: Job, progress: Callable[[float], object] | None = None) -> Sim
 
 
 def largest_error(drawn: Sequence[Path], planned: Sequence[Path]) -> float:
-    """The farthest that a mark is from the plan, or that a planned point is from any mark."""
-    return max(_farthest(drawn, planned), _farthest(planned, drawn))
+    """The farthest that a mark is from the plan, or that a stretch left undrawn is from a mark."""
+    undrawn = _farthest(planned, drawn)  # up to 0.05 mm is only the trace cutting a corner
+    return max(_farthest(drawn, planned), undrawn if undrawn > 0.05 else 0)
 
 
 def _farthest(paths: Sequence[Path], others: Sequence[Path]) -> float:
     points = [path.points for path in paths if path.power]
-    lines = [path.points for path in others if path.power]
+    lines = [_dense(path.points) for path in others if path.power]
     if not (points and lines):
         return 0.0
     # Short pieces keep each look-up cheap. The last point comes twice, so that a dot is a line.
@@ -81,6 +84,14 @@ def _farthest(paths: Sequence[Path], others: Sequence[Path]) -> float:
         _, gaps = tree.query_nearest(shapely.points(chunk), return_distance=True, all_matches=False)
         farthest = max(farthest, float(gaps.max()))
     return farthest
+
+
+def _dense(points: Stroke) -> Stroke:
+    """The same polyline, with no segment much longer than 0.2 mm."""
+    pieces = np.hypot(*np.diff(points, axis=0).T) // 0.2 + 1
+    corners = np.append(0, np.cumsum(pieces))
+    along = np.arange(corners[-1] + 1)
+    return np.column_stack([np.interp(along, corners, column) for column in points.T])
 
 
 def _step_mm(board: VirtualBoard) -> float:

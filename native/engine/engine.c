@@ -54,7 +54,9 @@ static void discard_queue(ink_engine *e) {
 
 // Makes a block ready for its next beat, or returns false when the machine is to rest.
 static bool find_work(ink_engine *e) {
-    if (e->command != INK_RUN && e->speed == 0) {
+    // Braking ends when the rest of it would not reach another beat.
+    if (e->command != INK_RUN && e->speed <= (e->block ? e->block->accel >> 1 : 0)) {
+        e->speed = 0;
         if (e->command != INK_HOLD) {
             discard_queue(e);
         }

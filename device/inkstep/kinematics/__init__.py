@@ -6,7 +6,10 @@ if TYPE_CHECKING:
     from typing import Protocol
 
     class Kinematics(Protocol):
-        """Made from the machine file's [kinematics] table."""
+        """Made from the machine file's [kinematics] table.
+
+        Where a belt couples two joints, add `drive(joint_a, joint_b)`, which gives the motors.
+        """
 
         # True if `to_motors` only turns, mirrors and scales about the origin, so that lines and
         # circles stay lines and circles. Otherwise motion/curved.py subdivides them.
@@ -16,4 +19,4 @@ if TYPE_CHECKING:
             """Motor positions, in mm or degrees. Raises OutOfBounds for a point out of reach."""
 
         def to_tool(self, a: float, b: float) -> tuple[float, float]:
-            """The tool's position in mm."""
+            """The tool's position in mm. Never raises."""

@@ -14,23 +14,28 @@ if TYPE_CHECKING:
     from inkstep.sensors.switch import Switch
     from inkstep.settings import Config
 
-_LOCATE_STEPS_S = 50  # slow enough that debouncing takes less than a step
-_CLEAR_STEPS = 16  # how far beyond the switch's release point locating starts
+_LOCATE_STEPS_S = 32  # slow enough that debouncing takes less than a step
+_CLEAR_STEPS = 8  # how far beyond the switch's release point locating starts
 
 
 def home(machine: "Machine") -> "list[float]":
     """Home every axis. Returns where the motors then are, in motor units."""
-    kinematics = machine.kinematics
-    found = list(machine.config["start"] if kinematics.linear else machine.planner.target)
-    for options, switch in zip(machine.config["homing"], machine.limits.switches):
-        axis = "xy".index(options["axis"])
-        way = [0, 0]
-        way[axis] = options["direction"]
-        # A CoreXY's switches are on the tool's axes, and an arm's are on its joints.
-        heading = kinematics.to_motors(*way) if kinematics.linear else way
-        _Axis(machine, options, switch, list(heading)).home()
-        found[axis] = options["position"]
-    return list(kinematics.to_motors(*found)) if kinematics.linear else found
+    kinematics, planner = machine.kinematics, machine.planner
+    # A CoreXY's switches are on the tool's axes, and an arm's are on its joints.
+    joints = getattr(kinematics, "drive", lambda *joints: joints)
+    drive = kinematics.to_motors if kinematics.linear else joints
+    found, usual = [0, 0], planner.max_speeds
+    try:
+        for options, switch in zip(machine.config["homing"], machine.limits.switches):
+            axis = "xy".index(options["axis"])
+            way = [0, 0]
+            way[axis], found[axis] = options["direction"], options["position"]
+            if not kinematics.linear:  # a joint may home faster than it draws
+                planner.max_speeds = [max(speed, options["speed"]) for speed in usual]
+            _Axis(machine, options, switch, list(drive(*way))).home()
+    finally:
+        planner.max_speeds = usual
+    return list(drive(*found))
 
 
 class _Axis:
@@ -49,7 +54,7 @@ class _Axis:
         if not self._travel(options["travel"] * 1.2, speed, True):
             raise Alarm("homing: the %s switch was not reached within the travel" % name, 9)
         self._back_off(name, step)
-        if not self._travel(pull_off + 4 * _CLEAR_STEPS * step, _LOCATE_STEPS_S * step, True):
+        if not self._travel(pull_off + 8 * _CLEAR_STEPS * step, _LOCATE_STEPS_S * step, True):
             raise Alarm("homing: the %s switch did not close a second time" % name, 9)
         self._travel(-pull_off, speed, None)
         if self.switch.pressed:
@@ -70,5 +75,7 @@ class _Axis:
         while self.switch.pressed != until and not supervisor.engine.done():
             supervisor.idle()
         supervisor.brake()
+        for axis in planner.axes:  # from whole steps, a CoreXY's two motors step together
+            planner.engine.place(axis, planner.engine.substeps(axis) + 128 & ~255)
         planner.sync()
         return self.switch.pressed == until

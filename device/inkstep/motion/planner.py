@@ -136,7 +136,7 @@ class Planner:
         if longest:
             steps = (longest + 255) >> 8
             spare = int(_BEAT_HZ * 256.0 * length_mm / (longest * min(speed or limit, limit)))
-            beats = (longest * min(spare, 8) + 255) >> 8 if 1 < spare and steps < 400000 else steps
+            beats = (longest * min(spare, 8) + 255) >> 8 if spare > 1 and steps < 400000 else steps
             if pixels:
                 shape[4:] = list(pixels)  # how many, and where the first is
                 beats = max(beats, pixels[0])

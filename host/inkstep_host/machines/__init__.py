@@ -30,6 +30,7 @@ _MACHINE = {
     "soft_limits": flag(True),
     "hard_limits": flag(True),
     "homing_required": flag(False),
+    "home_each_job": flag(False),
     "kinematics": fields.table({"type": "cartesian"}),
     "motors": fields.tables(),
     "homing": fields.tables([]),

@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any, Self
 
-from inkstep_host import boards, machines, resources
+from inkstep_host import boards, bundle, machines, resources
 from inkstep_host.errors import InkstepError
 from inkstep_host.machines.fields import Table
 from inkstep_host.virtual.pins import TICK_HZ, Pins
@@ -67,6 +67,7 @@ class VirtualBoard:
         self.config = boards.wire(config, boards.load("pico"))
         self.rig = Rig(self.config, {**config["model"], **(model or {})}, every_step)
         self.pins, self.uart = Pins(), Uart()
+        self.scratch: dict[int, int] = {}  # registers that outlast a soft reset
         self.heap_kb = heap_kb
         self.ticks = 0
         self.longest_wait_s = 1.0  # that the firmware goes without asking for its inputs
@@ -82,7 +83,9 @@ class VirtualBoard:
             "inputs": self._inputs,
             "edges": self._edges,
             "adc": self._adc,
-            "pin": self.pins.write,
+            "pin": self._write_pin,
+            "peek": lambda address: self.scratch.get(address, 0),
+            "poke": self.scratch.__setitem__,
             "claim": self.pins.claim,
             "tool": self.pins.connect_tool,
             "pwm": lambda pin, hz, duty: self.pins.pwm.update({pin: (hz, duty)}),
@@ -117,6 +120,7 @@ class VirtualBoard:
         path = Path(self._folder.name, "script.py")
         path.write_text(script, encoding="utf-8")
         deadline = self.now + limit_s
+        self.scratch.clear()
         with tempfile.TemporaryFile() as output:
             process = self.boot("script", subprocess.PIPE, output, ["boot.py"], script=path)
             assert process.stdin
@@ -202,15 +206,15 @@ class VirtualBoard:
     def cut_power(self) -> None:
         self.end(kill=True)
         self.pins.reset(power_lost=True)
+        self.scratch.clear()
         self.rig.run(self.pins.play(self.ticks))
 
     def _install(self, root: Path) -> Path:
         unwanted = shutil.ignore_patterns("__pycache__")
         shutil.copytree(resources.FIRMWARE, root / "lib" / "inkstep", ignore=unwanted)
         shutil.copytree(resources.PREBUILT / "x64", root / "lib", dirs_exist_ok=True)
-        for name in ("boot.py", "main.py"):
-            if (resources.FIRMWARE / "startup" / name).exists():
-                shutil.copy(resources.FIRMWARE / "startup" / name, root)
+        (root / "boot.py").write_bytes(bundle.boot_script(self.config))
+        shutil.copy(resources.FIRMWARE / "startup" / "main.py", root)
         (root / "jobs").mkdir()
         (root / "machine.json").write_text(json.dumps(self.config))
         return root
@@ -239,6 +243,11 @@ class VirtualBoard:
         if ticks > self.ticks:
             self.ticks = ticks
             self.rig.run(self.pins.play(ticks))
+
+    def _write_pin(self, pin: int, level: int) -> None:
+        self.pins.write(pin, level)
+        for sensor in self.rig.sensors.values():
+            sensor.written(pin, level, self.now)
 
     def _inputs(self) -> list[int]:
         levels, steady_s = self.rig.inputs(self.now)

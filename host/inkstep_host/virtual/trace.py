@@ -8,7 +8,7 @@ from inkstep_host.files import write_output
 from inkstep_host.marks import Path
 from inkstep_host.virtual.pins import Floats
 
-_SPACING_MM = 0.049  # two of these in a row stay under 0.1 mm
+_SPACING_MM, _PIECE_MM = 0.079, 0.02  # together under 0.1 mm
 
 
 class Trace:
@@ -32,8 +32,8 @@ class Trace:
         if self.every_step:
             self._chunks.append(rows[1:][switched | (distances > 0)])
             return
-        if distances.max() > _SPACING_MM:  # a coarse step: put rows along it
-            pieces = np.maximum(np.ceil(distances / _SPACING_MM).astype(int), 1)
+        if distances.max() > _PIECE_MM:  # a coarse step: put rows along it
+            pieces = np.maximum(np.ceil(distances / _PIECE_MM).astype(int), 1)
             source = np.repeat(np.arange(len(pieces)), pieces)
             part = (np.arange(len(source)) + 1 - (np.cumsum(pieces) - pieces)[source]) / pieces[
                 source

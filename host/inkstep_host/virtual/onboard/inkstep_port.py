@@ -18,6 +18,7 @@ _RENDERED = 14
 
 class Port:
     tick_hz = link.TICK_HZ
+    scratch = 0
 
     def __init__(self) -> None:
         self.message = memoryview(bytearray(16 + 8 * 256))  # small enough for one atomic write

@@ -27,6 +27,19 @@ def unique_id() -> bytes:
     return b"virtual"
 
 
+class _Memory:
+    """Words that outlast a soft reset, as a chip's scratch registers do."""
+
+    def __getitem__(self, address: int) -> int:
+        return link.call("peek", address)
+
+    def __setitem__(self, address: int, word: int) -> None:
+        link.note("poke", address, word)
+
+
+mem32 = _Memory()
+
+
 class Pin:
     IN, OUT = 0, 1
     PULL_UP, PULL_DOWN = 1, 2

@@ -14,6 +14,9 @@ class Sensor:
     def watch(self, span: Span, motors: tuple[Floats, Floats]) -> None:
         """Follow the pins, and the positions of the two motors' loads."""
 
+    def written(self, pin: int, level: int, now: float) -> None:
+        """Python has set an output pin."""
+
     def levels(self, now: float) -> dict[int, int]:
         """The levels that it puts on input pins."""
         return {}
