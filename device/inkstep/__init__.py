@@ -46,7 +46,7 @@ def load(name: str) -> "Any":
     except ImportError as error:
         if name not in str(error):
             raise
-        raise load("errors").MachineError("%s is not installed: see `inkstep install -h`" % name)
+        raise load("errors").MachineError("%s is not installed on this board" % name)
     return sys.modules[name]
 
 
@@ -57,11 +57,22 @@ def open() -> "Any":
         port = load("ports").create()
         try:
             engine = load("motion.engine").Engine(port, config)
-            Handle.machine = load("machine").Machine(engine, config)
+            _adopt(load("machine").Machine(engine, config))
         except BaseException:
             port.close()
             raise
     return Handle()
+
+
+def _adopt(machine: "Any") -> None:
+    """Make `machine` the running one. The first takes up the position from before a soft reset."""
+    if hasattr(machine.engine.port, "scratch"):
+        retention = load("retention").Retention(machine)
+        if Handle.machine is None:
+            retention.restore()
+        retention.forget()
+        machine.supervisor.retention = retention
+    Handle.machine = machine
 
 
 def reload() -> None:
@@ -72,4 +83,11 @@ def reload() -> None:
 def serve() -> None:
     """Hand the USB port to the machine's protocol, until Ctrl-C."""
     open()
-    load("protocols").serve(Handle.machine)
+    machine = Handle.machine
+    if machine.config["protocols"]:
+        load("protocols").serve(machine)
+        if machine.supervisor.cancelled:
+            # mpremote's soft reset comes next. Let the machine brake, and note its position.
+            machine.stop()
+            for _ in range(8):
+                machine.supervisor.sleep()

@@ -4,9 +4,10 @@ import gc
 import sys
 
 import inkstep
+from inkstep.errors import MachineError
 
 # These hold the hardware, or the handle itself. Editing them takes a reset.
-_KEPT = ("ports", "motion.engine", "compat", "errors", "importer")
+_KEPT = ("ports", "motion.engine", "compat", "errors", "importer", "retention")
 
 
 def _forget() -> "dict[str, object]":
@@ -25,24 +26,28 @@ def reload() -> None:
     inkstep.open()
     running = inkstep.Handle.machine
     supervisor = running.supervisor
-    supervisor.busy += 1  # keeps its tasks from running
+    if supervisor.holds and not running.engine.done():
+        raise MachineError("the machine is paused in mid-move: resume() or stop() it first", 8)
+    supervisor.busy += 1  # keeps its tasks from running, but its sensors go on watching
     try:
         power = running.rest()
         runner = running.runner if running.runner and running.runner.active() else None
-        running.close()
+        gc.collect()
+        old, new = _forget(), None
+        try:
+            for name in old:
+                __import__(name)
+            running.close()
+            new = inkstep.load("machine").Machine(running.engine, running.config, running)
+        finally:
+            if not new:
+                _forget()
+                sys.modules.update(old)  # type: ignore[arg-type]
+                running.close()
+                new = type(running)(running.engine, running.config, running)
+            new.power, new.dynamic = power, running.dynamic
+            inkstep._adopt(new)
+            if runner:
+                runner.move_to(new)
     finally:
         supervisor.busy -= 1
-    gc.collect()
-    old, new = _forget(), None
-    try:
-        for name in old:
-            __import__(name)
-        new = inkstep.load("machine").Machine(running.engine, running.config, running)
-    finally:
-        if not new:
-            _forget()
-            sys.modules.update(old)  # type: ignore[arg-type]
-            new = type(running)(running.engine, running.config, running)
-        inkstep.Handle.machine, new.power, new.dynamic = new, power, running.dynamic
-        if runner:
-            runner.move_to(new)

@@ -6,7 +6,8 @@ Modules are precompiled and compressed into one archive, which `inkstep.importer
 import json
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from inkstep_host import boards, resources
 from inkstep_host.bundle import modules
@@ -14,50 +15,82 @@ from inkstep_host.bundle.compiler import precompile
 from inkstep_host.bundle.flash import littlefs_image
 from inkstep_host.machines.fields import Table
 
-__all__ = ["boot_script", "build", "littlefs_image"]
+__all__ = ["CHOICES", "Contents", "boot_script", "build", "flash_bytes", "littlefs_image"]
 
 PACKAGE = "lib/inkstep/"
 ARCHIVE = PACKAGE + "modules.bin"
+LOOSE_FILES = (PACKAGE + "__init__.mpy", PACKAGE + "importer.mpy")  # these find the rest
 _ARCHIVE_FORMAT = 1
 _WINDOW_BITS = 11
-_LOOSE = ("", "importer")  # these find the rest
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a bundle holds beyond what its machine needs, and what a user misses without it."""
+
+    extras: tuple[str, ...] = modules.EXTRAS
+    folders: bool = True  # empty ones, so that `mpremote cp` has somewhere to put an edited module
+    line_numbers: bool = True
+    left_out: str = ""
+
+
+# From the fullest to the smallest.
+CHOICES = (
+    Contents(),
+    Contents(folders=False),
+    Contents((), False, True, "splines, backlash and other kinematics"),
+    Contents((), False, False, "splines, backlash, other kinematics and tracebacks' line numbers"),
+)
 
 
 def build(
     config: Table,
     board: Table,
     architecture: str = "armv6m",
-    *,
-    extras: Iterable[str] = modules.EXTRAS,
-    line_numbers: bool = True,
+    contents: Contents = CHOICES[0],
+    source: Sequence[str] = (),
 ) -> dict[str, bytes]:
     """Each file's contents by its path on the board. A path that ends in "/" is a folder.
 
-    `config` is from `machines.load` and `board` from `boards.load`. `architecture` is "armv6m"
-    for every real board and "x64" for the virtual one.
+    `config` is from `machines.load` and `board` from `boards.load`; `source` may record what they
+    were given. `architecture` is "armv6m" for every real board and "x64" for the virtual one.
     """
     wired = boards.wire(config, board)
     chip = "virtual" if architecture == "x64" else board["chip"]
-    names, mentioned = modules.needed(config, chip, extras)
+    names, mentioned = modules.needed(config, chip, contents.extras)
     files = {"boot.py": boot_script(wired)}
     members = {}
     for name in names:
-        source = modules.sources()[name]
-        path = source.relative_to(resources.FIRMWARE).with_suffix(".mpy").as_posix()
-        compiled = precompile(source, architecture, line_numbers)
-        if name in _LOOSE:
+        file = modules.sources()[name]
+        path = file.relative_to(resources.FIRMWARE).with_suffix(".mpy").as_posix()
+        compiled = precompile(file, architecture, contents.line_numbers)
+        if PACKAGE + path in LOOSE_FILES:
             files[PACKAGE + path] = compiled
         else:
             members[path] = compiled
-    for name, source in modules.natives(architecture).items():
+    for name, file in modules.natives(architecture).items():
         if name in mentioned:
-            members[f"native/{name}.mpy"] = source.read_bytes()
+            members[f"native/{name}.mpy"] = file.read_bytes()
     files[ARCHIVE] = _pack(members)
-    files["machine.json"] = json.dumps(wired, separators=(",", ":")).encode()
     files["main.py"] = _startup("main.py").encode()
-    # Empty folders, so that `mpremote cp` has somewhere to put jobs and edited modules.
-    folders = {path.rpartition("/")[0] for path in members} - {"", "native"}
-    return files | dict.fromkeys(["jobs/", *(f"{PACKAGE}{each}/" for each in sorted(folders))], b"")
+    wired |= {"source": list(source)} if source else {}
+    files["machine.json"] = json.dumps(wired, separators=(",", ":")).encode()
+    packages = {path.rpartition("/")[0] for path in members} - {"", "native"}
+    folders = [f"{PACKAGE}{name}/" for name in sorted(packages) if contents.folders]
+    return dict.fromkeys(["jobs/", "lib/", PACKAGE, *folders], b"") | files
+
+
+def flash_bytes(files: Mapping[str, bytes], block: int) -> int:
+    """The space that `files` take in FAT, or in littlefs if its blocks are 4 KB."""
+    return sum(on_flash(None if path[-1] == "/" else len(files[path]), block) for path in files)
+
+
+def on_flash(size: int | None, block: int) -> int:
+    """The most that a file of `size` bytes takes, or a folder if that is None."""
+    littlefs = block >= 4096  # which links a file's blocks, and keeps two copies of a folder
+    if size is None:
+        return block * (2 if littlefs else 1)
+    return -(-size // (block - 16 * littlefs)) * block
 
 
 def boot_script(wired: Table) -> bytes:
@@ -70,11 +103,9 @@ def safe_levels(wired: Table) -> dict[int | str, int]:
     """The level at which each pin that switches power is off, the beam's first."""
     levels = {}
     for role, pin in sorted(wired["pins"].items(), key=lambda item: item[0] != "laser"):
-        if role == "laser":
-            levels[pin] = int(wired["tool"].get("active_low", False))
-        elif role == "enable":
+        if role == "enable":
             levels[pin] = int(wired["enable_active_low"])
-        elif role == "fan" or role.endswith(("_a1", "_a2", "_b1", "_b2", "_pwm")):
+        elif role in ("laser", "fan") or role.endswith(("_a1", "_a2", "_b1", "_b2", "_pwm")):
             levels[pin] = 0
     return levels
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-from littlefs import LittleFS, LittleFSError
-
 from inkstep_host.errors import InkstepError
 
 SECTOR_BYTES = 4096
@@ -12,6 +10,8 @@ PICO_STORAGE_BYTES = 1408 * 1024
 
 def littlefs_image(files: Mapping[str, bytes], size_bytes: int = PICO_STORAGE_BYTES) -> bytes:
     """A filesystem holding `files`. A path that ends in "/" is an empty folder."""
+    from littlefs import LittleFS, LittleFSError
+
     filesystem = LittleFS(
         block_size=SECTOR_BYTES,
         block_count=size_bytes // SECTOR_BYTES,

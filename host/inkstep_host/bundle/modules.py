@@ -9,7 +9,7 @@ from inkstep_host import machines, resources
 from inkstep_host.machines.fields import Table
 
 # Any machine can use these through `configure` or `spline`, and none needs them to run a job.
-EXTRAS = ("motion.backlash", "motion.spline")
+EXTRAS = ("motion.backlash", "motion.curved", "motion.spline")
 _FAMILIES = ("rp2040", "rp2350", "rp2", "stm32", "virtual")
 
 

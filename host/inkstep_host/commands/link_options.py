@@ -1,7 +1,8 @@
 """The flags of the commands that talk to a board."""
 
 import argparse
-from typing import TYPE_CHECKING
+import os
+from typing import TYPE_CHECKING, Any
 
 from inkstep_host.commands import options
 
@@ -18,8 +19,36 @@ def add_port_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--stop", action="store_true", help="if a job is running, stop it first")
     parser.set_defaults(machine=None)
     for action in parser._actions:
-        if action.dest == "machine":
+        if action.dest == "machine" and action.help and action.help.endswith("(default: plotter)"):
             action.help = "a built-in machine or a machine file (default: the one on the board)"
+
+
+def add_target_arguments(parser: argparse.ArgumentParser, prefer: str = "") -> None:
+    """Add `--machine` and `--board`, for a command that installs them."""
+    parser.add_argument(
+        "--machine",
+        metavar="NAME|FILE",
+        help=f"a built-in machine or a machine file (default: {prefer}plotter)",
+    )
+    parser.add_argument(
+        "--board",
+        metavar="NAME|FILE",
+        help=f"the wiring: a built-in board or a board file (default: {prefer}the chip's own)",
+    )
+
+
+def byte_progress(total: int) -> Any:
+    """A progress bar for a transfer, shown only on a terminal."""
+    from tqdm import tqdm
+
+    return tqdm(total=total, unit="B", unit_scale=True, disable=None, leave=False)
+
+
+def check_input(args: argparse.Namespace) -> None:
+    """Refuse bad usage and a missing file before the board is looked for."""
+    options.job_options(args)
+    if args.input:
+        os.stat(args.input)
 
 
 def job_for_board(args: argparse.Namespace, board: "Link") -> "Job":

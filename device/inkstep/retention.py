@@ -1,0 +1,61 @@
+"""Keeps the position across a soft reset, which `mpremote` makes before most commands.
+
+While the machine rests, its position is in registers that outlast a soft reset but not a power
+cut. They are wiped before it moves, so a reset in mid-move leaves the position unknown.
+"""
+
+import binascii
+
+from inkstep.compat import TYPE_CHECKING, hardware
+
+if TYPE_CHECKING:
+    from inkstep.machine import Machine
+    from inkstep.settings import Config
+
+
+class Retention:
+    """Three words: each motor's position, and a check word that also says whether it is homed."""
+
+    def __init__(self, machine: "Machine") -> None:
+        self.machine = machine
+        self.address: int = machine.engine.port.scratch  # type: ignore[attr-defined]
+        self.config: Config | None = None
+        self.kept = True
+
+    def check(self, a: int, b: int) -> int:
+        """Ties the position to the machine it is of. It is even, and 0 if it must not be kept."""
+        config = self.machine.config
+        if config is not self.config:
+            self.config, motors = config, config["motors"]
+            # boot.py cuts the motors. That costs a step/dir driver no more than its idle timeout
+            # does, but coils lose their phase, and slack its side.
+            plain = all(each["type"] == "stepdir" and not each["backlash"] for each in motors)
+            facts = repr((motors, config["kinematics"], config["homing"], config["start"]))
+            self.seed = plain and config["idle_timeout_s"] and binascii.crc32(facts.encode())
+        return self.seed and binascii.crc32(b"%d %d" % (a, b), self.seed) >> 3 << 1
+
+    def restore(self) -> None:
+        machine, supervisor = self.machine, self.machine.supervisor
+        words = [hardware.mem32[self.address + 4 * i] for i in range(3)]
+        a, b, check = [(word + 0x80000000 & 0xFFFFFFFF) - 0x80000000 for word in words]
+        if check and check & ~1 == self.check(a, b):
+            machine.engine.place(0, a)
+            machine.engine.place(1, b)
+            supervisor.homed, supervisor.alarm = bool(check & 1), None
+            machine.stop()  # the planner carries on from where the engine is
+
+    def forget(self) -> None:
+        if self.kept:
+            hardware.mem32[self.address + 8] = 0
+            self.kept = False
+
+    def poll(self) -> None:
+        supervisor, engine = self.machine.supervisor, self.machine.engine
+        if supervisor.alarm or self.config is not self.machine.config:
+            self.forget()
+        if not (self.kept or supervisor.alarm or supervisor.busy) and engine.done():
+            self.kept = True
+            a, b = engine.substeps(0), engine.substeps(1)
+            check = self.check(a, b)
+            for i, word in enumerate((a, b, check and check | supervisor.homed)):
+                hardware.mem32[self.address + 4 * i] = word

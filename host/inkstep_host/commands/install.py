@@ -1,0 +1,61 @@
+"""Put the firmware and a machine onto a MicroPython board.
+
+Only what has changed is copied. Jobs, saved settings and modules that you edited are kept.
+"""
+
+import argparse
+import dataclasses
+import json
+import sys
+
+from inkstep_host.commands import link_options, options
+from inkstep_host.errors import InkstepError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    link_options.add_target_arguments(parser, "as last installed, or else ")
+    link_options.add_port_arguments(parser)
+    parser.add_argument(
+        "-y", "--yes", action="store_true", help="replace a foreign main.py or boot.py unasked"
+    )
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    from inkstep_host import boards, link, machines
+    from inkstep_host.installer import Installer
+
+    if args.machine:  # a mistake in a file needs no board to be found
+        machines.load(args.machine)
+    if args.board:
+        boards.load(args.board)
+    with link.connect(args.port, args.stop) as board:
+        installer = Installer(board, args.machine, args.board)
+        if installer.foreign and not args.yes:
+            _ask(" and ".join(installer.foreign))
+        total = sum(len(installer.files[path]) for path in installer.changed)
+        with link_options.byte_progress(total) as bar:
+            report = installer.run(bar.update)
+    options.print_warnings(report.warnings)
+    if args.json:
+        print(json.dumps(dataclasses.asdict(report)))
+        return 0
+    for path in report.edited:
+        print(f"kept your {path}")
+    count = len(report.written)
+    copied = f"{count} file{'s' * (count > 1)} copied ({report.written_bytes / 1024:.1f} KB)"
+    print(
+        f"{report.machine} on {board.device} ({report.hardware}): "
+        f"{copied if count else 'up to date'}, {report.free_bytes // 1024} KB free"
+    )
+    return 0
+
+
+def _ask(names: str) -> None:
+    question = f"The board has its own {names}. Replace it, and keep a .bak copy? [y/N] "
+    print(question, end="", file=sys.stderr, flush=True)
+    answer = sys.stdin.readline() if sys.stdin else ""
+    if not (answer and sys.stdin.isatty()):
+        print(file=sys.stderr)
+    if answer.strip().lower() not in ("y", "yes"):
+        raise InkstepError(f"nothing was installed: add --yes to replace {names}")

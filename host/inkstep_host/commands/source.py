@@ -1,0 +1,51 @@
+"""Copy a firmware module's source here, to edit. With no module, list them all."""
+
+import argparse
+import ast
+import sys
+from pathlib import Path
+
+from inkstep_host.errors import InkstepError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("module", nargs="?", metavar="MODULE", help="such as motion.planner")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="- prints it (default: its own path under inkstep/)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from inkstep_host import files, resources
+    from inkstep_host.bundle import modules
+    from inkstep_host.machines.fields import suggestion
+
+    known = {name or "__init__": path for name, path in modules.sources().items()}
+    if not args.module:
+        for name, path in known.items():
+            summary = (ast.get_docstring(ast.parse(path.read_bytes())) or "").partition("\n")[0]
+            print(f"{name:24}{summary}")
+        return 0
+
+    name = args.module.removesuffix(".py").replace("/", ".").removeprefix("inkstep.")
+    matches = [name] if name in known else [each for each in known if each.endswith("." + name)]
+    if len(matches) != 1:
+        hint = f"; did you mean {' or '.join(matches)}?" if matches else suggestion(name, known)
+        raise InkstepError(f"no module called {name}{hint or '; `inkstep source` lists them'}")
+    data = known[matches[0]].read_bytes()
+    if args.output == "-":
+        sys.stdout.buffer.write(data)
+        return 0
+
+    place = Path("inkstep", known[matches[0]].relative_to(resources.FIRMWARE))
+    output = Path(args.output or place)
+    if output.is_dir():
+        output /= place.name
+    if output.exists() and output.read_bytes() != data:
+        raise InkstepError(f"{output} exists, and may hold your edits: move it, or give -o a name")
+    output.parent.mkdir(parents=True, exist_ok=True)
+    files.write_output(output, data)
+    copy = f"cp {output} :lib/{place.as_posix()}" if args.output else "cp -r inkstep :lib/"
+    print(f"Wrote {output}. Edit it, then:")
+    print(f'  mpremote resume {copy} + exec "import inkstep; inkstep.reload()"')
+    return 0

@@ -1,0 +1,209 @@
+"""Puts the firmware on a board, in an order that is safe to cut short.
+
+boot.py, which switches everything off, goes first. machine.json is taken away next and comes back
+last, and the firmware does not start without it, so a half-installed board never moves.
+"""
+
+import ast
+import contextlib
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from inkstep_host import bundle, resources
+from inkstep_host.board_files import PARTIAL, BoardFiles, Entry, digest
+from inkstep_host.bundle import modules
+from inkstep_host.errors import InkstepError
+from inkstep_host.link import MACHINE, BoardError, Link
+from inkstep_host.target import Target, detect
+
+_CONFIG, _OLD_CONFIG = "machine.json", "machine.old"
+_MARK = b"# inkstep"
+_SPARE_BLOCKS = (8, 3)  # for settings and a small job, or at least for settings
+# What an STM32 writes when it formats its flash. Windows has not needed the driver since 8.1.
+_FACTORY_FILES = ("pybcdc.inf", "README.txt")
+
+
+@dataclass
+class Report:
+    machine: str
+    hardware: str
+    written: list[str] = field(default_factory=list)
+    written_bytes: int = 0
+    free_bytes: int = 0
+    edited: list[str] = field(default_factory=list)  # kept, in place of inkstep's own
+    warnings: list[str] = field(default_factory=list)
+
+
+class Installer:
+    """`machine` and `board` default to those of the last install."""
+
+    def __init__(self, link: Link, machine: str | None = None, board: str | None = None) -> None:
+        hardware = detect(link)
+        self.link, self.disk = link, BoardFiles(link)
+        natives = [f"lib/{name}.mpy" for name in modules.natives(hardware.architecture)]
+        known = ["boot.py", "main.py", _CONFIG, _OLD_CONFIG, PARTIAL, bundle.PACKAGE, *natives]
+        self.present = self.disk.entries(known) | self.disk.entries(["jobs", "lib"], deep=False)
+        before = self._last_source()
+        machine = machine or _still_there(before[0], "--machine", resources.MACHINES)
+        board = board or _still_there(before[1], "--board", resources.BOARDS)
+        self.target = Target(machine, board, hardware)
+        self.report = Report(self.target.config["name"], hardware.description)
+        self.obsolete = [path for path in (PARTIAL, *natives) if path in self.present]
+        self._sort_sources()
+        self.files = self._fit()
+        self.foreign = [name for name in ("boot.py", "main.py") if self._is_foreign(name)]
+        self.changed = [path for path in self.files if self._differs(path)]
+
+    def run(self, progress: Callable[[int], object] = lambda count: None) -> Report:
+        """Install. Each of `foreign` is kept under another name."""
+        if self.changed or self.obsolete or _OLD_CONFIG in self.present:
+            # The running firmware must not start anything, or load modules, from here on.
+            self.link.exec(f"if {MACHINE}:{MACHINE}.supervisor.busy+=1")
+            self.link.serve_afterwards = False
+            self._copy(progress)
+            self.report.free_bytes = self.disk.space()[1]
+            self._restart()
+        else:
+            self.report.free_bytes = self.disk.space()[1]
+            self.disk.close()
+            self._start()
+        return self.report
+
+    def _copy(self, progress: Callable[[int], object]) -> None:
+        disk, present = self.disk, self.present
+        for path in self.obsolete:
+            if path in (PARTIAL, *_FACTORY_FILES):
+                disk.remove(path)
+        if "boot.py" in self.changed:
+            self._write("boot.py", progress)
+        rest = [path for path in self.changed if path not in ("boot.py", _CONFIG)]
+        if _CONFIG in present:
+            disk.rename(_CONFIG, _OLD_CONFIG)
+        if "main.py" in rest:
+            rest.remove("main.py")
+            self._write("main.py", progress)
+        for path in self.obsolete + [path for path in rest if path in present]:
+            if path not in (PARTIAL, *_FACTORY_FILES):
+                disk.remove(path)  # a small board has no room for old and new at once
+        for path in rest:
+            self._write(path, progress)
+        if _CONFIG not in self.changed:
+            disk.rename(_OLD_CONFIG, _CONFIG)
+            return
+        self._write(_CONFIG, progress)
+        if _CONFIG in present or _OLD_CONFIG in present:
+            disk.remove(_OLD_CONFIG)
+
+    def _write(self, path: str, progress: Callable[[int], object]) -> None:
+        if path.endswith("/"):
+            self.disk.make_folder(path)
+            return
+        if path in self.foreign:
+            names = [f"{path}.bak{number or ''}" for number in range(20)]
+            taken = self.disk.entries(names, deep=False)
+            backup = next((name for name in names if name not in taken), names[-1])
+            self.disk.write(backup, self.disk.read(path))
+            self.report.warnings.append(f"the board's own {path} is now {backup}")
+        self.disk.write(path, self.files[path], progress)
+        self.report.written.append(path)
+        self.report.written_bytes += len(self.files[path])
+
+    def _restart(self) -> None:
+        if self.link.eval(f"hasattr(getattr({MACHINE},'engine',0),'watchdog')"):
+            # Nothing would feed it after a soft reset.
+            self.link.transport.exec_raw_no_follow("__import__('machine').reset()")
+            self.link.transport.in_raw_repl = False
+        else:
+            self.link.enter(soft_reset=True)
+            self._start()
+
+    def _start(self) -> None:
+        try:
+            said = self.link.exec("import inkstep\ninkstep.open()")
+        except BoardError as error:
+            edited = ", ".join(self.report.edited)
+            advice = f"; mend or remove what you edited: {edited}" if edited else ""
+            raise InkstepError(f"installed, but it does not start: {error}{advice}") from None
+        self.report.warnings += re.findall(r"\[MSG:(.*)\]", said)
+        self.link.serve_afterwards = True
+
+    def _last_source(self) -> list[str | None]:
+        for name in (_CONFIG, _OLD_CONFIG):
+            if name in self.present:
+                with contextlib.suppress(ValueError, KeyError, TypeError):
+                    config = json.loads(self.disk.read(name))
+                    machine, board = config.get("source") or (config["name"], None)
+                    return [machine, board]
+        return [None, None]
+
+    def _sort_sources(self) -> None:
+        """Source files on the board are the user's edits, unless they are exactly our own."""
+        for path, entry in self.present.items():
+            if path.startswith(bundle.PACKAGE) and path.endswith((".py", ".mpy")):
+                ours = resources.FIRMWARE / path.removeprefix(bundle.PACKAGE)
+                if ours.is_file() and digest(ours.read_bytes()) == entry.digest:
+                    self.obsolete.append(path)
+                elif path not in bundle.LOOSE_FILES:
+                    self.report.edited.append(path)
+
+    def _fit(self) -> dict[str, bytes]:
+        """The fullest bundle that the board has room for."""
+        block, free = self.disk.space()
+        factory = self.disk.entries(_FACTORY_FILES, deep=False) if block < 4096 else {}
+        for spare in _SPARE_BLOCKS:
+            for contents in bundle.CHOICES:
+                files = self.target.files(contents)
+                going = {path: self.present[path] for path in self.present if path in files}
+                going |= {path: self.present[path] for path in self.obsolete}
+                needed = bundle.flash_bytes(files, block) - _space(going, block)
+                if needed + spare * block <= free + _space(factory, block):
+                    if needed + spare * block > free:
+                        self.obsolete += factory
+                        self.report.warnings.append(f"removed {' and '.join(factory)} to make room")
+                    if contents.left_out:
+                        self.report.warnings.append(f"no room for {contents.left_out}")
+                    return files
+        short = needed + spare * block - free - _space(factory, block)
+        raise InkstepError(
+            f"the board is {short / 1024:.1f} KB short of room for {self.report.machine}: remove "
+            "jobs or other files with `mpremote rm`"
+        )
+
+    def _is_foreign(self, name: str) -> bool:
+        """Whether replacing boot.py or main.py would lose something that the user wrote."""
+        if name not in self.present or not self._differs(name):
+            return False
+        text = self.disk.read(name)
+        if text.startswith(_MARK) and name == "main.py":
+            del self.files[name]
+            self.report.edited.append(name)
+            return False
+        return _substance(text) not in ("", _substance(self.files[name]))
+
+    def _differs(self, path: str) -> bool:
+        if path not in self.present:
+            return True
+        return not path.endswith("/") and self.present[path].digest != digest(self.files[path])
+
+
+def _space(entries: dict[str, Entry], block: int) -> int:
+    sizes = (None if path.endswith("/") else entry.size for path, entry in entries.items())
+    return sum(bundle.on_flash(size, block) for size in sizes)
+
+
+def _substance(script: bytes) -> str:
+    """A script without its comments, the imports that STM32 boards come with, or our pin list."""
+    try:
+        code = ast.unparse(ast.parse(script))
+    except (SyntaxError, ValueError):
+        return repr(script)
+    return re.sub(r"(?m)^import (machine|pyb)$|(?<=^for pin, level in ).*", "", code).strip()
+
+
+def _still_there(name: str | None, flag: str, built_in: Path) -> str | None:
+    if name and not (Path(name).is_file() or (built_in / f"{name}.toml").is_file()):
+        raise InkstepError(f"the board was installed from {name}, which is not here: give {flag}")
+    return name
