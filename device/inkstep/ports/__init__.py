@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     class Port(Protocol):
         tick_hz: int  # the unit of an event's wait
+        scratch: int  # the address of four words that outlast a soft reset, but not a power cut
 
         def start(self, state: array[int], queue: array[int], pixels: array[int]) -> None:
             """Attach the native engine to these arrays, and keep playing what it renders."""
@@ -35,6 +36,9 @@ if TYPE_CHECKING:
 
         def playing(self) -> bool:
             """Whether rendered events have yet to reach the pins."""
+
+        def stalls(self) -> int:
+            """How often the pins ran out of events in mid-move. Only real boards have this."""
 
         def idle(self) -> None:
             """Let about a millisecond pass."""

@@ -1,0 +1,110 @@
+"""The far ends of the emulated Pico's USB port and UARTs."""
+
+from collections import deque
+from collections.abc import Callable
+
+from rp2040py.usb.cdc import USBCDC
+
+from inkstep_host.emulator.chip import Chip
+
+_PACKET_US = 60  # a full-speed bus carries at most 19 packets in a millisecond
+
+
+class Stream:
+    """Collects what the board sends."""
+
+    def __init__(self, chip: Chip) -> None:
+        self.chip = chip
+        self.received = bytearray()  # not yet read
+        self.log: list[tuple[float, bytes]] = []  # all of it, with its times
+        self.on_data: Callable[[bytes], None] | None = None
+        self._awaited: bytes | None = None
+
+    def read(self) -> bytes:
+        """What has arrived. No time passes."""
+        data = bytes(self.received)
+        self.received.clear()
+        return data
+
+    def read_until(self, ending: bytes, limit_s: float = 5) -> bytes:
+        """Run until `ending` arrives, and return everything up to and including it."""
+        if ending not in self.received:
+            self._awaited = ending
+            try:
+                self.chip.run(limit_s)
+            finally:
+                self._awaited = None
+        if ending not in self.received:
+            raise TimeoutError(f"no {ending!r} in {limit_s} s, only {bytes(self.received)!r}")
+        size = self.received.index(ending) + len(ending)
+        data = bytes(self.received[:size])
+        del self.received[:size]
+        return data
+
+    def _arrive(self, data: bytes | bytearray) -> None:
+        self.received += data
+        self.log.append((self.chip.now, bytes(data)))
+        if self.on_data:
+            self.on_data(bytes(data))
+        if self._awaited and self._awaited in self.received:
+            self.chip.stop()
+
+
+class Usb(Stream):
+    def __init__(self, chip: Chip) -> None:
+        super().__init__(chip)
+        self.connected = False
+        self._outgoing = bytearray()
+        self._room: tuple[int, int] | None = None  # the endpoint that can take a packet, and size
+        self._controller = chip.rp2040.usb_ctrl
+        self._cdc = USBCDC(self._controller)
+        self._cdc.on_serial_data = self._arrive
+        self._cdc.on_device_connected = self._connect
+        # rp2040py would answer at once with an empty packet, and keep the processor busy with that.
+        self._control_read = self._controller.on_endpoint_read
+        self._controller.on_endpoint_read = self._offer
+
+    def write(self, data: bytes) -> None:
+        """Queue bytes. They go as fast as the board takes them, once it runs."""
+        self._outgoing += data
+        self._deliver()
+
+    def _connect(self) -> None:
+        self.connected = True
+
+    def _offer(self, endpoint: int, size: int) -> None:
+        if endpoint == 0:
+            self._control_read(endpoint, size)
+        else:
+            self._room = endpoint, size
+            self._deliver()
+
+    def _deliver(self) -> None:
+        if self._room and self._outgoing:
+            (endpoint, size), self._room = self._room, None
+            self._controller.endpoint_read_done(endpoint, self._outgoing[:size], _PACKET_US)
+            del self._outgoing[:size]
+
+
+class Uart(Stream):
+    def __init__(self, chip: Chip, number: int) -> None:
+        super().__init__(chip)
+        self._uart = chip.rp2040.uart[number]
+        self._uart.on_byte = lambda byte: self._arrive(bytes([byte]))
+        self._outgoing: deque[int] = deque()
+
+    def write(self, data: bytes) -> None:
+        """Queue bytes. They go at the baud rate that the board has set, without flow control."""
+        idle = not self._outgoing
+        self._outgoing.extend(data)
+        if idle:
+            self._start_byte()
+
+    def _start_byte(self) -> None:
+        if self._outgoing:
+            baud = self._uart.baud_rate if self._uart.baud_divider else 115_200
+            self.chip.at(self.chip.now + 10 / baud, self._end_byte)
+
+    def _end_byte(self) -> None:
+        self._uart.feed_byte(self._outgoing.popleft())
+        self._start_byte()
