@@ -151,7 +151,7 @@ class CortexM0:
 
 
 def _cost(opcode: int, size: int) -> tuple[int, bool]:
-    """An instruction's cycles on the RP2040's Cortex-M0+, and whether it is a conditional branch."""
+    """An instruction's cycles on a Cortex-M0+, and whether it is a conditional branch."""
     registers = (opcode & 0xFF).bit_count()
     if size == 4:  # bl
         return 3, False

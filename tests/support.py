@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from contextlib import contextmanager
+from itertools import pairwise
 from textwrap import dedent
 
 import numpy as np
@@ -32,7 +33,7 @@ def distance_to_segment(points, start, end):
 
 
 def distance_to_polyline(points, corners):
-    gaps = [distance_to_segment(points, a, b) for a, b in zip(corners, corners[1:], strict=False)]
+    gaps = [distance_to_segment(points, a, b) for a, b in pairwise(corners)]
     return np.min(gaps, axis=0)
 
 

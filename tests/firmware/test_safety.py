@@ -8,6 +8,15 @@ from inkstep_host.virtual.board import VirtualBoard
 from support import distance_to_segment, run
 
 STROKE = "m.move(10, 10); m.down(); m.line(250, 130, 100)\n"
+CTRL_C = """
+def ctrl_c(now_ms):
+    if now_ms > 1000:
+        m.supervisor.watchers.remove(ctrl_c)
+        raise KeyboardInterrupt
+m.supervisor.watchers.append(ctrl_c)
+try: m.wait()
+except KeyboardInterrupt: pass
+"""
 BRAKING_MM = 100**2 / (2 * 2000)
 
 
@@ -38,10 +47,7 @@ m.resume(); m.wait(); report(m.state)
     [
         "machine.advance(1); m.stop()",
         "try:\n with m:\n  machine.advance(1); 1 / 0\nexcept ZeroDivisionError: pass",
-        "def ctrl_c(now_ms):\n if now_ms > 1000 and m.state == 'run' and not m.supervisor.cancelled:"
-        " raise KeyboardInterrupt\n"
-        "m.supervisor.watchers.append(ctrl_c)\ntry: m.wait()\nexcept KeyboardInterrupt: pass\n"
-        "m.supervisor.watchers.remove(ctrl_c)",
+        CTRL_C,
     ],
     ids=["stop", "exception", "ctrl-c"],
 )

@@ -34,7 +34,11 @@ def test_steps_per_mm_changes_how_far_each_motor_turns():
 
 
 def test_configuring_in_mid_drawing_keeps_the_position_and_the_pen():
-    script = "m.move(10, 10); m.down(); m.line(20, 10); m.configure(draw_speed=20); m.line(20, 20); m.wait()"
+    script = """
+        m.move(10, 10); m.down(); m.line(20, 10)
+        m.configure(draw_speed=20)
+        m.line(20, 20); m.wait()
+    """
     with VirtualBoard() as board:
         run(board, script)
     assert board.rig.position == (20, 20)

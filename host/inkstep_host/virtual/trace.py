@@ -1,5 +1,6 @@
 """Records where the modelled tool went."""
 
+from itertools import pairwise
 from pathlib import Path as FilePath
 
 import numpy as np
@@ -57,7 +58,7 @@ class Trace:
         """The trace cut into pieces of equal power."""
         rows = self.rows()
         cuts = [0, *(np.flatnonzero(np.diff(rows[:, 3])) + 1), len(rows) - 1]
-        pieces = zip(cuts[:-1], cuts[1:], strict=True)
+        pieces = pairwise(cuts)
         return [Path(rows[start : end + 1, 1:3], float(rows[start, 3])) for start, end in pieces]
 
     def save(self, path: FilePath) -> None:
