@@ -131,7 +131,9 @@ def _strokes(graph: Graph, distance: Floats, depth: Field) -> list[Line]:
     tips = _tips(stumps[is_tip], headings[is_tip], reach[is_tip], depth)
     finishes[is_tip] = np.where(_sample(depth, tips) > 0, tips, points[ends[is_tip]])
 
-    # The cut-off points are laid along the straight continuation.
+    # The cut-off points are laid along the straight continuation, unless it strays to the edge.
+    clearance = _sample(distance, np.linspace(stumps, finishes, 6))
+    cut[~is_tip & (clearance.min(axis=0) < 0.7 * clearance[[0, -1]].min(axis=0) - 0.5)] = 0
     end = np.repeat(np.arange(len(ends)), cut)
     step = np.arange(len(end)) - np.repeat(np.cumsum(cut) - cut, cut)
     points[ends[end] + inwards[end] * step] = finishes[end] + (stumps - finishes)[end] * (
