@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from inkstep_host.commands.image_options import MODES, ImageOptions
 from inkstep_host.readers.image import read_image
+from inkstep_host.readers.options import TRACING_MODES, ImageOptions
 
 SIDE_PX = 200
 WIDTHS_PX = (1.5, 2, 3, 4, 6, 9)
@@ -79,7 +79,7 @@ def main() -> int:
         # A child's peak memory starts from its parent's, so the photo is made in another process.
         with ProcessPoolExecutor(1) as pool:
             pool.submit(save_photo, args.photo, photo).result()
-        for mode in MODES:
+        for mode in TRACING_MODES:
             job = folder / "job.gcode"
             cost = measure([INKSTEP, "convert", photo, "--mode", mode, "--fit", "-o", job])
             figures = f"{cost.wall_s:.1f} s, CPU {cost.cpu_s:.1f} s, {cost.peak_mb:.0f} MB"

@@ -6,7 +6,7 @@ inkstep draw examples/hello_circle.svg
 
 import numpy as np
 
-from inkstep_host.commands.image_options import TextOptions
+from inkstep_host.readers.options import TextOptions
 from inkstep_host.readers.text import read_text
 
 PAGE_MM = 80

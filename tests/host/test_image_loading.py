@@ -103,6 +103,14 @@ def test_size_follows_a_sensible_dpi_and_pixels_are_square(load, dpi, inches):
     assert columns / rows == pytest.approx(inches[0] / inches[1])
 
 
+def test_inverting_leaves_transparent_pixels_as_paper(tmp_path):
+    pixels = np.array([[[0, 255], [255, 255], [255, 0], [0, 0], [255, 51]]], np.uint8)
+    Image.fromarray(pixels).save(tmp_path / "image.png")
+    assert load_grey(tmp_path / "image.png", invert=True).pixels.tolist() == [
+        [255, 0, 255, 255, 204]
+    ]
+
+
 def test_reducing_keeps_the_size(tmp_path):
     marked().resize((1001, 667)).save(tmp_path / "large.jpg", dpi=(300, 300))
     grey = load_grey(tmp_path / "large.jpg", max_side=48, dpi=254)

@@ -11,6 +11,7 @@ from shapely import LineString, MultiLineString, Point, affinity
 from inkstep_host.commands import image_options as flags
 from inkstep_host.errors import InkstepError
 from inkstep_host.readers.image import read_image
+from inkstep_host.readers.options import TRACING_MODES, ImageOptions, TextOptions
 
 SIDE = 120
 X, Y = np.meshgrid(np.arange(SIDE) + 0.5, np.arange(SIDE)[::-1] + 0.5)
@@ -48,7 +49,7 @@ def error(strokes, truth):
 def read(tmp_path):
     def save_and_read(pixels, scale=None, **options):
         Image.fromarray(pixels.clip(0, 255).round().astype(np.uint8)).save(tmp_path / "image.png")
-        return read_image(tmp_path / "image.png", flags.ImageOptions(dpi=25.4, **options), scale)
+        return read_image(tmp_path / "image.png", ImageOptions(dpi=25.4, **options), scale)
 
     return save_and_read
 
@@ -207,13 +208,13 @@ def test_endless_hatching_is_refused(trace):
         trace(filled(DISC), mode="hatch", tone_spacing_mm=0.001)
 
 
-@pytest.mark.parametrize("mode", flags.MODES)
+@pytest.mark.parametrize("mode", TRACING_MODES)
 def test_blank_paper_is_refused(trace, mode):
     with pytest.raises(InkstepError, match=r"image\.png: .* nothing to draw"):
         trace(np.random.default_rng(0).normal(250, 2, X.shape), mode=mode)
 
 
-@pytest.mark.parametrize("mode", flags.MODES)
+@pytest.mark.parametrize("mode", TRACING_MODES)
 def test_noise_of_any_shape_is_drawn_on_the_page_or_refused(trace, mode):
     rng = np.random.default_rng(0)
     drawn = 0
@@ -237,10 +238,10 @@ def parse(text):
 
 
 def test_flags():
-    assert parse("") == (flags.ImageOptions(), flags.TextOptions())
+    assert parse("") == (ImageOptions(), TextOptions())
     assert parse("--mode edges --threshold 128 --min-dist 1cm --despeckle 0 --text-height 1in") == (
-        flags.ImageOptions(mode="edges", threshold=128, min_dist_mm=10, despeckle_px=0),
-        flags.TextOptions(height_mm=25.4),
+        ImageOptions(mode="edges", threshold=128, min_dist_mm=10, despeckle_px=0),
+        TextOptions(height_mm=25.4),
     )
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from inkstep_host.commands.image_options import TextOptions
 from inkstep_host.errors import InkstepError
+from inkstep_host.readers.options import TextOptions
 from inkstep_host.readers.text import MAX_CHARACTERS, font_names, read_text
 
 

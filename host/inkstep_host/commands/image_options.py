@@ -1,48 +1,19 @@
-"""Flags and options for images and text. Imports nothing heavy, so that `--help` is quick."""
+"""Flags for images and text. Imports nothing heavy, so that `--help` is quick."""
 
 import argparse
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 
+from inkstep_host.readers.options import ALIGNMENTS, MODES, ImageOptions, TextOptions
+from inkstep_host.readers.options import IMAGE_SUFFIXES as IMAGE_SUFFIXES
 from inkstep_host.units import length_mm
-
-IMAGE_SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".tif", ".tiff"})
-MODES = ("centerline", "edges", "outline", "hatch")
-ALIGNMENTS = ("left", "center", "right")
-
-
-@dataclass(frozen=True)
-class ImageOptions:
-    """How an image becomes strokes. Lengths are those of the finished drawing."""
-
-    mode: str = "centerline"
-    threshold: str | float = "auto"
-    invert: bool = False
-    dpi: float | None = None
-    resolution_px: int | None = None
-    despeckle_px: int | None = None
-    px_skip: int | None = None
-    min_dist_mm: float | None = None
-    tone_spacing_mm: float = 0.5
-    tone_angle_deg: float = 45.0
-    tone_levels: int = 8
-
-
-@dataclass(frozen=True)
-class TextOptions:
-    """How text is set. The height is that of a capital letter."""
-
-    font: str = "futural"
-    height_mm: float = 10.0
-    align: str = "left"
-    line_spacing: float = 1.6
 
 
 def add_image_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("images").add_argument
-    add("--mode", choices=MODES, help="how to draw an image (default: centerline)")
+    add("--mode", choices=MODES, help="default: centerline; raster on a laser")
     add(
         "--threshold",
         type=_threshold,

@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 from HersheyFonts import HersheyFonts
 
-from inkstep_host.commands.image_options import ALIGNMENTS, TextOptions
 from inkstep_host.drawing import Drawing, Layer, Stroke
 from inkstep_host.errors import InkstepError
+from inkstep_host.readers.options import ALIGNMENTS, TextOptions
 
 MAX_CHARACTERS = 100_000
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from inkstep_host.commands.image_options import ImageOptions
 from inkstep_host.drawing import Bounds, Drawing
+from inkstep_host.readers.options import ImageOptions
 
 
 def read_image(

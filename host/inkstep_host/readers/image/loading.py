@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ExifTags, Image, UnidentifiedImageError
+from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
 
 from inkstep_host.errors import InkstepError
 
@@ -39,8 +39,13 @@ class Grey:
     warnings: list[str]
 
 
-def load_grey(path: Path, max_side: int | None = None, dpi: float | None = None) -> Grey:
-    """Load `path`, reduced if its longer side exceeds `max_side`. `dpi` overrides the file's."""
+def load_grey(
+    path: Path, max_side: int | None = None, dpi: float | None = None, invert: bool = False
+) -> Grey:
+    """Load `path`, reduced if its longer side exceeds `max_side`. `dpi` overrides the file's.
+
+    `invert` swaps light and dark, but transparent pixels are still paper.
+    """
     try:
         if (size := path.stat().st_size) > MAX_FILE_BYTES:
             raise InkstepError(
@@ -51,7 +56,7 @@ def load_grey(path: Path, max_side: int | None = None, dpi: float | None = None)
             with Image.open(path, formats=_FORMATS) as image:
                 if image.width * image.height > MAX_PIXELS:
                     raise Image.DecompressionBombError
-                return _decode(image, max_side, dpi)
+                return _decode(image, max_side, dpi, invert)
     except Image.DecompressionBombError:
         raise InkstepError(
             f"{path}: more than the limit of {MAX_PIXELS // 10**6} megapixels; scale it down first"
@@ -63,7 +68,7 @@ def load_grey(path: Path, max_side: int | None = None, dpi: float | None = None)
         raise InkstepError(f"{path}: {cause}") from None
 
 
-def _decode(image: Image.Image, max_side: int | None, dpi: float | None) -> Grey:
+def _decode(image: Image.Image, max_side: int | None, dpi: float | None, invert: bool) -> Grey:
     notes = []
     # A phone's JPEG may carry a second picture, such as a depth map, that nobody means to draw.
     if image.format != "MPO" and getattr(image, "is_animated", False):
@@ -82,7 +87,7 @@ def _decode(image: Image.Image, max_side: int | None, dpi: float | None) -> Grey
     rows = max(1, _STRIP_PIXELS // image.width)
     for top in range(0, image.height, rows):
         strip = image.crop((0, top, image.width, min(top + rows, image.height)))
-        grey.paste(_to_grey(strip, white), (0, top))
+        grey.paste(_to_grey(strip, white, invert), (0, top))
     if turn := image.getexif().get(ExifTags.Base.Orientation):
         grey = grey.transpose(_UPRIGHT[turn]) if turn in _UPRIGHT else grey
 
@@ -113,18 +118,22 @@ def _white_level(image: Image.Image) -> float | None:
     return None
 
 
-def _to_grey(image: Image.Image, white: float | None) -> Image.Image:
+def _to_grey(image: Image.Image, white: float | None, invert: bool) -> Image.Image:
+    opacity = None
     if white:
         values = np.asarray(image)
         levels = np.nan_to_num(values * np.float32(255 / white), nan=255).clip(0, 255).round()
         if "transparency" in image.info:
-            levels[values == image.info["transparency"]] = 255
-        return Image.fromarray(levels.astype(np.uint8))
-    if image.has_transparency_data:
-        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+            opacity = Image.fromarray(values != image.info["transparency"])
+        image = Image.fromarray(levels.astype(np.uint8))
+    elif image.has_transparency_data:
+        image = image.convert("RGBA")
+        opacity = image.getchannel("A")
     elif image.mode == "CMYK" and image.info.get("icc_profile"):
         image = _through_profile(image)
-    return image if image.mode == "L" else image.convert("RGB").convert("L", _GREY_WEIGHTS)
+    grey = image if image.mode == "L" else image.convert("RGB").convert("L", _GREY_WEIGHTS)
+    grey = ImageOps.invert(grey) if invert else grey
+    return Image.composite(grey, Image.new("L", grey.size, 255), opacity) if opacity else grey
 
 
 def _through_profile(image: Image.Image) -> Image.Image:

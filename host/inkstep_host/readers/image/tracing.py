@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from inkstep_host.commands.image_options import ImageOptions
 from inkstep_host.drawing import Bounds, Drawing, Layer, Stroke
 from inkstep_host.errors import InkstepError
 from inkstep_host.readers.image import polylines
@@ -20,6 +19,7 @@ from inkstep_host.readers.image.thresholding import (
     ink_depth,
     without_small,
 )
+from inkstep_host.readers.options import ImageOptions
 
 MAX_HATCH_LINES = 20_000
 
@@ -42,12 +42,12 @@ class Tracer:
     ) -> None:
         self._path, self._options, self._final_scale = path, options, final_scale
         usual_px = _EDGES_RESOLUTION_PX if options.mode == "edges" else _RESOLUTION_PX
-        self._grey = load_grey(path, options.resolution_px or usual_px, options.dpi)
-        self._pixels = 255 - self._grey.pixels if options.invert else self._grey.pixels
+        self._grey = load_grey(path, options.resolution_px or usual_px, options.dpi, options.invert)
+        self._pixels = self._grey.pixels
         self._warnings = list(self._grey.warnings)
 
     def drawing(self) -> Drawing:
-        mode = self._options.mode
+        mode = self._options.mode or "centerline"
         trace = {
             "centerline": self._centerline,
             "edges": self._edges,
