@@ -36,6 +36,7 @@ class Machine:
             if old:
                 self.supervisor.homed = old.supervisor.homed
                 self.supervisor.alarm = old.supervisor.alarm
+                self.supervisor.lost = old.supervisor.lost
                 self.supervisor.holds = old.supervisor.holds
             else:
                 self._place(self.kinematics.to_motors(*config["start"]))
@@ -172,7 +173,7 @@ class Machine:
         """Find the switches, which fixes the position. Clears an alarm."""
         if not self.config["homing"]:
             raise MachineError("this machine has no switches: move it by hand and call zero()", 5)
-        self.clear()
+        self._clear()
         with self.supervisor:
             self.up()
             self.wait()
@@ -185,7 +186,7 @@ class Machine:
 
     def zero(self, x: "float | None" = None, y: "float | None" = None) -> None:
         """Declare that the tool is at the machine's origin, or at (x, y). Clears an alarm."""
-        self.clear()
+        self._clear()
         with self.supervisor:
             self.wait()
             start = self.config["start"]
@@ -223,6 +224,11 @@ class Machine:
 
     def clear(self) -> None:
         """Leave the alarm state. The position may be wrong until the machine is homed."""
+        if self.supervisor.lost:
+            raise MachineError("the position is lost: call home() or zero()", 9)
+        self._clear()
+
+    def _clear(self) -> None:
         if self.supervisor.alarm:
             self.supervisor.cancel()
             self._recover(True)
@@ -325,6 +331,10 @@ class Machine:
     def _place(self, motors: "Vector") -> None:
         for axis in self.planner.axes:
             self.engine.place(axis, round(motors[axis] * self.planner.scales[axis]))
+        for part in self.parts:
+            if hasattr(part, "placed"):
+                part.placed()
+        self.supervisor.lost = False
         self._sync()
 
     def _sync(self) -> None:

@@ -36,6 +36,7 @@ class Supervisor:
         self.holds: dict[str, bool] = {}  # why the machine waits -> whether the tool is off for it
         self.alarm: Alarm | None = None
         self.homed = False
+        self.lost = False  # only homing or zeroing may clear the alarm
         self.cancelled = ABORT  # STOP or ABORT, until the planner has caught up with the engine
         self.stops = 0  # how often moves were cancelled
         self.busy = 0
@@ -43,7 +44,8 @@ class Supervisor:
         self.foreground = False  # a loop calls `work`, so the timer need not
         self._polled_ms = engine.port.now_ms()
         self._settling_ms: int | None = None
-        self._polling = self._working = self._braking = self._interrupted = False
+        self._polling = self._working = self._interrupted = False
+        self._braking = 0
 
     def __enter__(self) -> None:
         self.busy += 1
@@ -91,14 +93,14 @@ class Supervisor:
             self.homed = False
         self.cancel(abrupt)
 
-    def brake(self) -> None:
+    def brake(self, abrupt: bool = False) -> None:
         """Drop every move and wait for a standstill, leaving the tool as it is."""
-        self._braking = True
+        self._braking = ABORT if abrupt else STOP
         try:
             self.apply()
             self.wait()
         finally:
-            self._braking = False
+            self._braking = 0
             self.apply()
 
     def drain(self) -> None:
@@ -123,7 +125,7 @@ class Supervisor:
         while True:
             before = self.stops, len(self.holds)
             waiting = self.holds or self._settling_ms is not None
-            command = self.cancelled or (STOP if self._braking else HOLD if waiting else RUN)
+            command = self.cancelled or self._braking or (HOLD if waiting else RUN)
             off = self.cancelled or True in self.holds.values()
             self.engine.command(command, self.tool.safe if off else -1)
             if before == (self.stops, len(self.holds)):

@@ -16,7 +16,7 @@ for start, call, arguments in {cases}:
     m.move(*start); m.wait()
     begin = m.engine.port.now_us()
     getattr(m, call)(*arguments); m.wait()
-    report(begin / 1e6, m.engine.port.now_us() / 1e6)
+    report(begin, m.engine.port.now_us())
 """
 
 
@@ -31,7 +31,7 @@ def drawn(config, cases):
         spans = run(board, CASES.format(cases=cases), limit_s=1e5)
         assert [motor.lost for motor in board.rig.motors] == [0, 0]
     rows = board.rig.trace.rows()
-    cuts = np.searchsorted(rows[:, 0], spans, "right")
+    cuts = np.searchsorted(rows[:, 0], np.divide(spans, 1e6), "right")
     return [rows[first - 1 : last, :3] for first, last in cuts]
 
 

@@ -33,7 +33,7 @@ def peaks(config, script):
 
 
 def limited(name, **changes):
-    motors = [{"steps_per_mm": 400}, {"steps_per_mm": 400, "max_speed": 90, "acceleration": 900}]
+    motors = [{"steps_per_mm": 800}, {"steps_per_mm": 800, "max_speed": 90, "acceleration": 900}]
     return machines.load(name, motors=motors, homing=[], sensors=[], **changes)
 
 
@@ -55,11 +55,11 @@ def scribble(seed):
 @pytest.mark.parametrize("deviation_mm", [0, 0.01])
 def test_no_motor_exceeds_its_limits_beyond_the_junction_allowance(name, deviation_mm):
     speeds, gains = peaks(limited(name, junction_deviation=deviation_mm), scribble(4))
-    step = 1.000001 / 400  # a position is only known to a step
+    step = 1 / 800  # each sampled position is within a step of the true one
     jump = math.sqrt(8 * 2000 * deviation_mm) * (math.sqrt(2) if name == "corexy" else 1)
     print(f"peak speeds {speeds}, peak accelerations {gains}")
-    assert np.all(speeds <= np.array([200, 90]) + step / WINDOW_S)
-    assert np.all(gains <= np.array([2000, 900]) + 2 * step / WINDOW_S**2 + jump / WINDOW_S)
+    assert np.all(speeds <= np.array([200, 90]) + 2 * step / WINDOW_S)
+    assert np.all(gains <= np.array([2000, 900]) + 4 * step / WINDOW_S**2 + jump / WINDOW_S)
     assert speeds[1] > 89 and gains[1] > 850  # and it does use what it is given
 
 

@@ -74,7 +74,9 @@ class _Axis:
         planner.line(target, abs(distance), speed)
         while self.switch.pressed != until and not supervisor.engine.done():
             supervisor.idle()
-        supervisor.brake()
+        # Stop dead rather than brake through the switch. Any slip is put right by locating.
+        braking = speed * speed / (2 * min(planner.accelerations))
+        supervisor.brake(bool(until) and braking > self.options["pull_off"])
         for axis in planner.axes:  # from whole steps, a CoreXY's two motors step together
             planner.engine.place(axis, planner.engine.substeps(axis) + 128 & ~255)
         planner.sync()

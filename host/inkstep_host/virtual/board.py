@@ -18,6 +18,7 @@ from typing import IO, Any, Self
 from inkstep_host import boards, bundle, machines, resources
 from inkstep_host.errors import InkstepError
 from inkstep_host.machines.fields import Table
+from inkstep_host.virtual.encoders import Encoders
 from inkstep_host.virtual.pins import TICK_HZ, Pins
 from inkstep_host.virtual.rig import Rig
 from inkstep_host.virtual.uart import Uart
@@ -68,6 +69,7 @@ class VirtualBoard:
         self.rig = Rig(self.config, {**config["model"], **(model or {})}, every_step)
         self.pins, self.uart = Pins(), Uart()
         self.scratch: dict[int, int] = {}  # registers that outlast a soft reset
+        self.encoders = Encoders(self.rig)
         self.heap_kb = heap_kb
         self.ticks = 0
         self.longest_wait_s = 1.0  # that the firmware goes without asking for its inputs
@@ -83,6 +85,7 @@ class VirtualBoard:
             "inputs": self._inputs,
             "edges": self._edges,
             "adc": self._adc,
+            "encoder": self.encoders.read,
             "pin": self._write_pin,
             "peek": lambda address: self.scratch.get(address, 0),
             "poke": self.scratch.__setitem__,

@@ -1,5 +1,7 @@
 """A stepper on a step/direction driver."""
 
+import numpy as np
+
 from inkstep_host.machines.fields import Table
 from inkstep_host.virtual.motors import Rotor
 from inkstep_host.virtual.pins import Floats, Span
@@ -14,7 +16,9 @@ class Model(Rotor):
         self.wiring = -1 if options["invert"] else 1
 
     def run(self, span: Span) -> Floats:
-        steps = span.pulse(self.step) * (2 * span.level(self.direction) - 1) * self.wiring
+        edges, level = span.pulse(self.step), span.level(self.step)
+        edges[1:] += np.diff(level) > 0  # a slow pulse, made of two changes of level
+        steps = edges * (2 * span.level(self.direction) - 1) * self.wiring
         if self.enable is not None:
             steps *= span.level(self.enable) == self.enabled_level
         return self.turn(span.times, steps)

@@ -68,7 +68,7 @@ def _move_to(ticks: int) -> None:
     try:
         for player in players:
             player(ticks)
-        if edge_handlers:
+        if edge_handlers and ticks > inputs()[2]:
             for at, pin, level in call("edges", list(edge_handlers), ticks):
                 now = at
                 _inputs[:] = [_inputs[0] & ~(1 << pin) | level << pin, _inputs[1], at]

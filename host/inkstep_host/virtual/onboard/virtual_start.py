@@ -4,6 +4,7 @@ import builtins
 import os
 import sys
 
+import inkstep_encoder  # noqa: F401
 import inkstep_port  # noqa: F401  (imported now, while the desktop's files are in reach)
 import vfs
 import virtual_link as link

@@ -26,7 +26,10 @@ class Sensor:
         return math.inf
 
     def edges(self, start: float, end: float) -> list[tuple[float, int, int]]:
-        """Time, pin and level of its edges after `start` and up to `end`, for pin interrupts."""
+        """Time, pin and level of its edges after `start` and up to `end`, for pin interrupts.
+
+        It is only asked about times beyond `steady_for`.
+        """
         return []
 
     def voltages(self, now: float) -> dict[int, float]:
