@@ -19,6 +19,8 @@ INK, TRAVEL, FRAME, TABLE, TEXT = "#14213d", "#f0814f", "#8d99ae", "#eef0f3", "#
 LONG_SIDE_IN, DPI = 10.0, 160
 PEN_WIDTH_MM, BEAM_WIDTH_MM = 0.3, 0.12
 POWER_LEVELS = 32
+CHART_IN = 2.8
+JOINT_COLOURS = "#1f77b4", "#2a9d5c"
 
 
 class ToolPath(Protocol):
@@ -28,6 +30,14 @@ class ToolPath(Protocol):
     def points(self) -> Stroke: ...
     @property
     def power(self) -> float: ...
+
+
+class Burn(Protocol):
+    """A raster job's marks, which draw themselves."""
+
+    @property
+    def bounds(self) -> Bounds: ...
+    def draw(self, axes: Any) -> None: ...
 
 
 @dataclass
@@ -56,8 +66,14 @@ def save_picture(
     show_travel: bool = True,
     zoom: bool = False,
     underlay: Underlay | None = None,
+    joints: NDArray[np.float64] | None = None,
+    burn: Burn | None = None,
 ) -> None:
-    """Draw `paths` on the machine's work area, or only the part that they mark if `zoom`."""
+    """Draw `paths` on the machine's work area, or only the part that they mark if `zoom`.
+
+    `joints` is `Plan.blocks`. With it, a chart of both joints against time goes below.
+    A `burn` is shown, zoomed, in place of the paths.
+    """
     kind = check_picture_name(path)
 
     from matplotlib import rc_context
@@ -65,7 +81,7 @@ def save_picture(
     from matplotlib.patches import Rectangle
 
     by_level: dict[int, list[Stroke]] = {}
-    for stretch in paths:
+    for stretch in () if burn else paths:
         if len(stretch.points):
             level = int(np.ceil(stretch.power * POWER_LEVELS))
             by_level.setdefault(level, []).append(np.asarray(stretch.points, float))
@@ -73,22 +89,43 @@ def save_picture(
     marks = [stroke for strokes in by_level.values() for stroke in strokes]
 
     area = config["work_area"]
-    left, bottom, right, top = _view(marks, area, zoom)
+    is_arm = config.get("kinematics", {}).get("type") == "scara"
+    chart_in = 0.0 if joints is None else CHART_IN
+    if burn:
+        marks, zoom, show_travel = [np.reshape(burn.bounds, (2, 2))], True, False
+    left, bottom, right, top = _view(marks, config["window"] if is_arm else area, zoom)
     inches_per_mm = LONG_SIDE_IN / max(right - left, top - bottom)
     width, height = (right - left) * inches_per_mm, (top - bottom) * inches_per_mm
-    figure = Figure((max(width, LONG_SIDE_IN) + 0.8, height + 1.0), DPI)
+    figure = Figure((max(width, LONG_SIDE_IN) + 0.8, height + chart_in + 1.0), DPI)
     full_width, full_height = figure.get_size_inches()
     inset = (full_width - width) / 2 + 0.15
-    axes = figure.add_axes(
-        (inset / full_width, 0.55 / full_height, width / full_width, height / full_height)
-    )
+
+    def add_axes(*box_in: float) -> Any:
+        return figure.add_axes(tuple(np.divide(box_in, (full_width, full_height) * 2)))
+
+    axes = add_axes(inset, 0.55 + chart_in, width, height)
     axes.set_facecolor(TABLE)
     axes.spines[:].set_visible(False)
     axes.tick_params(colors=TEXT, labelsize=8)
     size = (area[2] - area[0], area[3] - area[1])
-    axes.add_patch(Rectangle((area[0], area[1]), *size, fc="white", ec=FRAME, lw=0.8, zorder=-1))
+    if is_arm:
+        _draw_reach(axes, config)
+    else:
+        axes.add_patch(Rectangle(area[:2], *size, fc="white", ec=FRAME, lw=0.8, zorder=-1))
+    if joints is not None:
+        map_in = 3.0 if is_arm else 0.0
+        _draw_joints(add_axes(0.75, 0.75, full_width - map_in - 1.0, 2.2), joints, config)
+        if is_arm:  # the whole reach, beside the chart
+            whole = add_axes(full_width - map_in - 0.1, 0.75, map_in, 2.2)
+            whole.set(facecolor=TABLE, xticks=[], yticks=[])
+            whole.spines[:].set_visible(False)
+            whole.set_aspect("equal", "datalim")
+            _draw_reach(whole, config)
+            _draw_lines(whole, marks, INK, 0.3, 1, "all-marks")
     if underlay:
         _draw_underlay(axes, underlay)
+    if burn:
+        burn.draw(axes)
     if show_travel:
         _draw_lines(axes, travels, TRAVEL, 0.4, 0.7 if len(travels) < 2000 else 0.3, "travel")
     tip_mm = BEAM_WIDTH_MM if config["tool"]["type"] == "laser" else PEN_WIDTH_MM
@@ -99,6 +136,8 @@ def save_picture(
     axes.set(xlim=(left, right), ylim=(bottom, top))
 
     legend = f"{config['name']}: work area {size[0]:.4g} x {size[1]:.4g} mm"
+    if is_arm:
+        legend = f"{config['name']}: reach in white, window dashed"
     legend += ", travel in orange" if show_travel else ""
     for text, y_in, points in ((caption, full_height - 0.28, 10), (legend, 0.1, 8)):
         figure.text(
@@ -153,3 +192,43 @@ def _draw_underlay(axes: Any, underlay: Underlay) -> None:
         extent=(left, right, bottom, top),
         transform=placed + axes.transData,
     )
+
+
+def _draw_reach(axes: Any, config: Mapping[str, Any]) -> None:
+    from matplotlib.patches import PathPatch, Rectangle
+    from matplotlib.path import Path as Outline
+
+    from inkstep_host.joints import reach
+
+    outline = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in reach(config)))
+    axes.add_patch(PathPatch(outline, fc="white", ec=FRAME, lw=0.8, zorder=-1, gid="reach"))
+    left, bottom, right, top = config["window"]
+    style: dict[str, Any] = {"fill": False, "ec": FRAME, "lw": 0.8, "ls": "--", "gid": "window"}
+    axes.add_patch(Rectangle((left, bottom), right - left, top - bottom, **style))
+    axes.plot(*config["kinematics"]["base"], "o", color=FRAME)
+
+
+def _draw_joints(axes: Any, blocks: NDArray[np.float64], config: Mapping[str, Any]) -> None:
+    seconds, first, second, marking = blocks.T
+    kinematics = config["kinematics"]
+    is_arm = kinematics["type"] == "scara"
+    names = ("shoulder", "elbow") if is_arm else ("motor x", "motor y")
+    joints = first, second - kinematics.get("coupling", 0) * first
+    for joint, name, colour in zip(joints, names, JOINT_COLOURS, strict=True):
+        axes.plot(seconds, joint, color=colour, lw=1, label=name, gid=name.replace(" ", "-"))
+    changes = np.append(np.diff(marking) != 0, True)
+    axes.fill_between(
+        np.append(0, seconds[changes]),
+        np.append(0, marking[changes]),
+        step="pre",
+        transform=axes.get_xaxis_transform(),
+        color=TABLE,
+        lw=0,
+        label="drawing",
+    )
+    axes.set_xlabel("seconds", color=TEXT, size=8)
+    axes.set_ylabel("degrees" if is_arm else "mm", color=TEXT, size=8)
+    axes.margins(x=0)
+    axes.spines[:].set_color(FRAME)
+    axes.tick_params(colors=TEXT, labelsize=8)
+    axes.legend(loc=(0, -0.25), fontsize=8, ncols=3, labelcolor=TEXT, frameon=False)

@@ -1,15 +1,19 @@
 """Puts a drawing on the machine: rotation, size and place, and the check that it fits."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from inkstep_host.drawing import Bounds, Stroke, bounds_of, contains
 from inkstep_host.errors import InkstepError
 from inkstep_host.settings import Placement
+
+if TYPE_CHECKING:
+    from inkstep_host.job import Job
 
 # Less than the last decimal of a job, so a mark on the very edge is written as on the edge.
 EDGE_SLACK_MM = 0.0004
@@ -89,6 +93,25 @@ def describe_misfit(bounds: Bounds, config: Mapping[str, Any], placement: Placem
         f"{_mm(area[2] - area[0])} x {_mm(area[3] - area[1])} mm work area of {config['name']} "
         f"({_span(area)}); {advice}"
     )
+
+
+def check_reach(job: "Job") -> None:
+    """Plan a job for a machine that cannot reach all of its work area; advise if it is refused."""
+    try:
+        job.plan()
+    except InkstepError as error:
+        bounds, window = job.figures.get("bounds_mm"), job.config["window"]
+        if not re.search("reach|anchors|cannot follow", str(error).removeprefix(job.name)):
+            raise
+        if bounds and contains(window, bounds, EDGE_SLACK_MM):
+            raise InkstepError(f"{error}; the window in the machine file is too large") from None
+        size, advice = "", "--fit"
+        if bounds:
+            width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
+            size = f"the drawing is {_mm(width)} x {_mm(height)} mm and "
+            if width <= window[2] - window[0] and height <= window[3] - window[1]:
+                advice = "--center or --fit"
+        raise InkstepError(f"{error}; {size}the window is {_span(window)}; use {advice}") from None
 
 
 def _mm(value: float) -> str:

@@ -14,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o",
         "--output",
         metavar="JOB.gcode[.gz]",
-        help="the job to write (default: the input's name with .gcode, in this folder)",
+        help="the job to write (default: the input's name with .gcode, in this folder); "
+        "a name ending in .waypoints gets an arm's joint angles",
     )
     parser.add_argument(
         "--list-layers", action="store_true", help="list an SVG's layers and colours, and stop"
@@ -33,6 +34,11 @@ def run(args: argparse.Namespace) -> int:
         figures = {**job.figures, "warnings": job.warnings}
     else:
         figures = job.summary()
+    if output.lower().removesuffix(".gz").endswith(".waypoints"):
+        from inkstep_host.waypoints import as_waypoints
+
+        job = as_waypoints(job)
+        figures["warnings"] = job.warnings
     job.save(output)
     options.print_summary(figures, args.json, output)
     return 0

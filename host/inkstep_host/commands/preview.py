@@ -18,7 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--zoom", action="store_true", help="show the drawing only, not the whole work area")
     add("--no-travel", action="store_true", help="leave out the travel moves")
-    add("--overlay", action="store_true", help="lay the path over the source image")
+    add(
+        "--overlay",
+        action="store_true",
+        help="lay the path over the source image (an arm's preview always does)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -30,13 +34,21 @@ def run(args: argparse.Namespace) -> int:
     output = args.output or Path(source.name.removesuffix(".gz")).stem + "-preview.png"
     picture.check_picture_name(output)
     refuse_to_overwrite(args.input, output)
-    if args.overlay and (args.input is None or input_kind(source) != "image"):
+    is_image = args.input is not None and input_kind(source) == "image"
+    if args.overlay and not is_image:
         args.usage_error("--overlay needs an image as INPUT")
 
     job = options.job_from_args(args)
     figures = job.summary()
-    underlay = None
-    if args.overlay and job.page and job.transform:
+    burn = job.burn()
+    paths, joints, underlay = [] if burn else job.plan().paths, None, None
+    if paths and len(job.plan().blocks):  # on an arm, a step is large enough to see
+        from inkstep_host.joints import stepped_paths
+
+        joints = job.plan().blocks
+        paths = stepped_paths(joints, job.config)
+    is_arm = job.config["kinematics"]["type"] == "scara"
+    if (args.overlay or (is_image and is_arm)) and job.page and job.transform:
         from inkstep_host.readers.image.loading import load_grey
 
         underlay = picture.Underlay(
@@ -44,12 +56,14 @@ def run(args: argparse.Namespace) -> int:
         )
     picture.save_picture(
         output,
-        job.plan().paths,
+        paths,
         job.config,
         one_line(f"{source.name[:40]}: {options.describe(figures)}"),
         show_travel=not args.no_travel,
         zoom=args.zoom,
         underlay=underlay,
+        joints=joints,
+        burn=burn,
     )
     options.print_summary(figures, args.json, output)
     return 0
