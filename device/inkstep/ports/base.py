@@ -16,7 +16,7 @@ INVERTED = const(27)  # the engine's word that holds each pin's level at rest
 class Base:
     def __init__(self) -> None:
         self.now_ms, self.now_us = time.ticks_ms, time.ticks_us
-        self.timer = hardware.Timer(-1)
+        self.refills, self.timer = hardware.Timer(-1), hardware.Timer(-1)
         self.claimed = 0
         self.tool: Any = None  # its pin
         self.tool_off = 0  # that pin's level when the tool is off
@@ -53,4 +53,5 @@ class Base:
 
     def close(self) -> None:
         self.switch_off()
+        self.refills.deinit()
         self.timer.deinit()

@@ -11,9 +11,9 @@ import time
 from array import array
 
 import inkstep_rp2
-import rp2
 from uctypes import addressof
 
+import rp2
 from inkstep.compat import TYPE_CHECKING, const, hardware
 from inkstep.ports.base import INVERTED, Base
 from inkstep.ports.rp2_program import program
@@ -92,7 +92,6 @@ class Port(Base):
         self.tick_hz = hardware.freq() // math.ceil(hardware.freq() / 25e6)
         self.channels = [rp2.DMA() for _ in range(4)]
         self.player = rp2.StateMachine(0, program, self.tick_hz)
-        self.refills = hardware.Timer()
         self.playing = inkstep_rp2.playing
 
     def start(self, state: "Any", queue: "Any", pixels: "Any") -> None:
@@ -168,7 +167,6 @@ class Port(Base):
         return self.setup[_STALLS]
 
     def close(self) -> None:
-        self.refills.deinit()
         super().close()
         time.sleep_ms(10)  # the last events play, and the guard runs out
         _pio(_PIO_CTRL + _REG_ALIAS_CLR_BITS, 1 << 3 | 1)
