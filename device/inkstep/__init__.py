@@ -3,6 +3,7 @@
 Nothing is imported until it is needed, so that `boot.py` can switch the tool off at once.
 """
 
+import gc
 import os
 import sys
 
@@ -14,6 +15,10 @@ __version__ = "0.1.0"
 
 # Where machine.json and jobs/ are. `mpremote mount` changes the working folder later.
 ROOT = os.getcwd().rstrip("/") + "/"
+
+# On a small heap the queue is short, and these modules are dropped after each use.
+_frugal = False
+_PASSING = ("settings", "motion.homing", "protocols.grbl_commands", "protocols.grbl_settings")
 
 if sys.implementation.name == "micropython":
     from inkstep.importer import Modules
@@ -38,26 +43,38 @@ class Handle:
         Handle.machine.__exit__(*exception)
 
 
-def load(name: str) -> "Any":
-    """Import the firmware module `name`, such as "tools.pen"."""
-    name = "inkstep." + name
+def load(name: str, optional: bool = False) -> "Any":
+    """Import the firmware module `name`, such as "tools.pen".
+
+    A small board has no room for some. For those it returns None if `optional`, or else raises.
+    """
+    path = "inkstep." + name
     try:
-        __import__(name)
+        __import__(path)
     except ImportError as error:
-        if name not in str(error):
+        if path not in str(error):
             raise
+        if optional:
+            return None
         raise load("errors").MachineError("%s is not installed on this board" % name)
-    return sys.modules[name]
+    if _frugal and name in _PASSING:
+        parent, _, child = path.rpartition(".")
+        delattr(sys.modules[parent], child)
+        return sys.modules.pop(path)
+    return sys.modules[path]
 
 
 def open() -> "Any":
     """The running machine, created on first use. See `inkstep.machine.Machine`."""
+    global _frugal
     if Handle.machine is None:
+        gc.collect()
+        _frugal = gc.mem_free() < 100_000  # type: ignore[attr-defined]
         config = load("settings").load()
         port = load("ports").create()
         try:
-            engine = load("motion.engine").Engine(port, config)
-            _adopt(load("machine").Machine(engine, config))
+            sizes = dict(config, lookahead=min(config["lookahead"], 32)) if _frugal else config
+            _adopt(load("machine").Machine(load("motion.engine").Engine(port, sizes), config))
         except BaseException:
             port.close()
             raise
@@ -66,8 +83,9 @@ def open() -> "Any":
 
 def _adopt(machine: "Any") -> None:
     """Make `machine` the running one. The first takes up the position from before a soft reset."""
-    if hasattr(machine.engine.port, "scratch"):
-        retention = load("retention").Retention(machine)
+    module = hasattr(machine.engine.port, "scratch") and load("retention", True)
+    if module:
+        retention = module.Retention(machine)
         if Handle.machine is None:
             retention.restore()
         retention.forget()

@@ -6,8 +6,9 @@ For motion/planner it takes the first .py or .mpy file of:
 2. lib/inkstep/motion/planner on the board, an edited copy;
 3. the member of that name in lib/inkstep/modules.bin.
 
-That archive is a format byte, the length of its index in two bytes, the index, and a raw deflate
-stream for each member. The index is text: ` /motion/planner.mpy:OFFSET ` for each member.
+That archive is a format byte, the length of its index in two bytes, the index, and the members, all
+in raw deflate streams. The index is text, with ` /motion/planner:START,SKIP ` for each member: its
+stream starts START bytes after the index, and holds SKIP bytes of other members first.
 """
 
 import os
@@ -27,14 +28,15 @@ class Modules:
         if "modules.bin" in os.listdir(folder):
             with open(folder + "/modules.bin", "rb") as file:
                 head = file.read(3)
-                self.index = file.read(head[1] | head[2] << 8).decode()
-        self.start = os.getcwd()
+                self.index = deflate.DeflateIO(file, deflate.RAW, 12).read().decode()
+            self.body = 3 + head[1] + (head[2] << 8)
+        self.home = os.getcwd()
         vfs.mount(self, "/.inkstep")
         sys.path.append("/.inkstep/native")
 
     def find(self, path: str) -> "str | None":
         """The real file that stands in for `path`, if there is one."""
-        for folder in ("inkstep", self.folder)[os.getcwd() == self.start :]:
+        for folder in ("inkstep", self.folder)[os.getcwd() == self.home :]:
             try:
                 os.stat(folder + path)
                 return folder + path
@@ -43,20 +45,29 @@ class Modules:
         return None
 
     def stat(self, path: str) -> "tuple[int, ...]":
-        is_file = path.endswith((".py", ".mpy"))
-        if " " + path.rstrip("/") + "/:"[is_file] in self.index or self.find(path):
-            return (0x8000 if is_file else 0x4000,) + (0,) * 9
-        raise OSError(2)
+        name, _, suffix = path.rstrip("/").partition(".")
+        packed = " %s:" % name in self.index
+        if suffix:
+            found = (packed and suffix == "mpy") or self.find(path)
+        else:
+            found = " %s/" % name in self.index or (not packed and self.find(path))
+        if not found:
+            raise OSError(2)
+        return (0x8000 if suffix else 0x4000,) + (0,) * 9
 
     def open(self, path: str, mode: str) -> "Any":
         found = self.find(path)
         if found:
             return open(found, mode)
         index = self.index
-        start = index.index(" " + path + ":") + len(path) + 2
+        at = index.index(" %s:" % path[:-4]) + len(path) - 2
+        start, skip = map(int, index[at : index.index(" ", at)].split(","))
         file = open(self.folder + "/modules.bin", "rb")
-        file.seek(3 + len(index) + int(index[start : index.index(" ", start)]))
-        return deflate.DeflateIO(file, deflate.RAW, 11, True)
+        file.seek(self.body + start)
+        stream, waste = deflate.DeflateIO(file, deflate.RAW, 12, True), bytearray(256)
+        while skip:
+            skip -= stream.readinto(waste, skip) or skip
+        return stream
 
     def ilistdir(self, *_: object) -> "Any":
         return iter(())

@@ -164,7 +164,9 @@ class Installer:
                         self.obsolete += factory
                         self.report.warnings.append(f"removed {' and '.join(factory)} to make room")
                     if contents.left_out:
-                        self.report.warnings.append(f"no room for {contents.left_out}")
+                        self.report.warnings.append(
+                            f"left out for lack of room: {contents.left_out}"
+                        )
                     return files
         short = needed + spare * block - free - _space(factory, block)
         raise InkstepError(

@@ -67,6 +67,7 @@ class Protocol:
         self.machine = machine
         self.switch = Switch(machine, "button", options)
         self.led = hardware.Pin(machine.config["pins"]["led"], hardware.Pin.OUT)
+        self.dark = int(machine.config.get("led_active_low", False))
         self.lit = -1
         self.failed = self.pausing = False
         self.pressed_ms: int | None = None
@@ -104,7 +105,7 @@ class Protocol:
         lit = pattern >> (now_ms >> 7 & 7) & 1
         if lit != self.lit:
             self.lit = lit
-            self.led(lit)
+            self.led(lit ^ self.dark)
 
     def work(self) -> None:
         machine, action = self.machine, self.action

@@ -3,6 +3,7 @@
 Modules are precompiled and compressed into one archive, which `inkstep.importer` reads in place.
 """
 
+import ast
 import json
 import struct
 import zlib
@@ -21,25 +22,29 @@ PACKAGE = "lib/inkstep/"
 ARCHIVE = PACKAGE + "modules.bin"
 LOOSE_FILES = (PACKAGE + "__init__.mpy", PACKAGE + "importer.mpy")  # these find the rest
 _ARCHIVE_FORMAT = 1
-_WINDOW_BITS = 11
+_WINDOW_BITS = 12
+_DENSE_BYTES = 16_000  # of modules to a stream
 
 
 @dataclass(frozen=True)
 class Contents:
-    """What a bundle holds beyond what its machine needs, and what a user misses without it."""
+    """How much a bundle gives up in order to be small."""
 
-    extras: tuple[str, ...] = modules.EXTRAS
-    folders: bool = True  # empty ones, so that `mpremote cp` has somewhere to put an edited module
+    without: int = 0  # how many of `modules.OPTIONAL`
+    dense: bool = False  # modules share deflate streams, so each takes longer to load
     line_numbers: bool = True
-    left_out: str = ""
+
+    @property
+    def left_out(self) -> str:
+        features = list(modules.OPTIONAL)[: self.without]
+        return ", ".join(features + ["line numbers in tracebacks"] * (not self.line_numbers))
 
 
 # From the fullest to the smallest.
 CHOICES = (
     Contents(),
-    Contents(folders=False),
-    Contents((), False, True, "splines, backlash and other kinematics"),
-    Contents((), False, False, "splines, backlash, other kinematics and tracebacks' line numbers"),
+    Contents(dense=True),
+    *(Contents(without, True, False) for without in range(len(modules.OPTIONAL) + 1)),
 )
 
 
@@ -57,7 +62,7 @@ def build(
     """
     wired = boards.wire(config, board)
     chip = "virtual" if architecture == "x64" else board["chip"]
-    names, mentioned = modules.needed(config, chip, contents.extras)
+    names, mentioned = modules.needed(config, chip, contents.without)
     files = {"boot.py": boot_script(wired)}
     members = {}
     for name in names:
@@ -66,17 +71,18 @@ def build(
         compiled = precompile(file, architecture, contents.line_numbers)
         if PACKAGE + path in LOOSE_FILES:
             files[PACKAGE + path] = compiled
-        else:
+        elif len(ast.parse(file.read_bytes()).body) > 1:  # more than a package's docstring
             members[path] = compiled
     for name, file in modules.natives(architecture).items():
         if name in mentioned:
             members[f"native/{name}.mpy"] = file.read_bytes()
-    files[ARCHIVE] = _pack(members)
+    files[ARCHIVE] = _pack(members, _DENSE_BYTES if contents.dense else 0)
     files["main.py"] = _startup("main.py").encode()
     wired |= {"source": list(source)} if source else {}
     files["machine.json"] = json.dumps(wired, separators=(",", ":")).encode()
+    # Empty folders give `mpremote cp` somewhere to put an edited module.
     packages = {path.rpartition("/")[0] for path in members} - {"", "native"}
-    folders = [f"{PACKAGE}{name}/" for name in sorted(packages) if contents.folders]
+    folders = [f"{PACKAGE}{name}/" for name in sorted(packages) if not contents.dense]
     return dict.fromkeys(["jobs/", "lib/", PACKAGE, *folders], b"") | files
 
 
@@ -114,10 +120,19 @@ def _startup(name: str) -> str:
     return (resources.FIRMWARE / "startup" / name).read_text(encoding="utf-8")
 
 
-def _pack(members: dict[str, bytes]) -> bytes:
+def _pack(members: dict[str, bytes], stream_bytes: int) -> bytes:
     """The format is described in `inkstep.importer`."""
-    index, body = b"", b""
+    index, body, stream = " ", b"", b""
     for path, data in members.items():
-        index += f" /{path}:{len(body)}".encode()
-        body += zlib.compress(data, 9, wbits=-_WINDOW_BITS)
-    return struct.pack("<BH", _ARCHIVE_FORMAT, len(index) + 1) + index + b" " + body
+        if len(stream) > stream_bytes:
+            body, stream = body + _deflate(stream), b""
+        index += f"/{path.removesuffix('.mpy')}:{len(body)},{len(stream)} "
+        stream += data
+    head = _deflate(index.encode())
+    return struct.pack("<BH", _ARCHIVE_FORMAT, len(head)) + head + body + _deflate(stream)
+
+
+def _deflate(data: bytes) -> bytes:
+    """As small as zlib makes it. Its memory level also sets how often it starts a new block."""
+    packers = (zlib.compressobj(9, wbits=-_WINDOW_BITS, memLevel=level) for level in range(4, 10))
+    return min((packer.compress(data) + packer.flush() for packer in packers), key=len)

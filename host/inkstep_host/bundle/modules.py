@@ -8,8 +8,17 @@ from pathlib import Path
 from inkstep_host import machines, resources
 from inkstep_host.machines.fields import Table
 
-# Any machine can use these through `configure` or `spline`, and none needs them to run a job.
-EXTRAS = ("motion.backlash", "motion.curved", "motion.spline")
+# What a machine can draw without, in the order that a small board gives it up.
+OPTIONAL = {
+    "other kinematics": ("motion.curved",),
+    "reload()": ("live",),
+    "backlash": ("motion.backlash",),
+    "splines": ("motion.spline",),
+    "the position across a soft reset": ("retention",),
+    "resuming jobs": ("checkpoint", "resume"),
+    "Grbl's overrides": ("motion.overrides",),
+    "Grbl's $ settings": ("protocols.grbl_settings",),
+}
 _FAMILIES = ("rp2040", "rp2350", "rp2", "stm32", "virtual")
 
 
@@ -29,19 +38,19 @@ def natives(architecture: str) -> dict[str, Path]:
     return {path.stem: path for path in sorted((resources.PREBUILT / architecture).glob("*.mpy"))}
 
 
-def needed(config: Table, chip: str, extras: Iterable[str] = ()) -> tuple[list[str], set[str]]:
-    """A machine's modules on a chip, and every other name they use, native modules among them."""
-    wanted = ["", *extras]
+def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[str]]:
+    """A machine's modules on a chip, and every other name they use, native modules among them.
+
+    The first `without` of OPTIONAL are left out, unless a part of the machine asks for them.
+    """
+    wanted = [""]
     for part, options in machines.parts(config):
         wanted += [f"{part.kind}.{part.type}", *part.modules(options)]
     # The core names these, but loads them only for a machine that has a use for them.
-    used = {
-        "motion.backlash": any(motor["backlash"] for motor in config["motors"]),
-        "motion.homing": config["homing"],
-        "motion.curved": False,
-        "motion.spline": False,
-        "protocols": config["protocols"],
-    }
+    used = {name: False for names in list(OPTIONAL.values())[:without] for name in names}
+    used |= {"motion.homing": bool(config["homing"]), "protocols": bool(config["protocols"])}
+    if any(motor["backlash"] for motor in config["motors"]):
+        wanted.append("motion.backlash")
     chosen: set[str] = set()
     others = {"inkstep_engine"}
     while wanted:
