@@ -28,6 +28,7 @@ class Machine:
         self.supervisor = Supervisor(engine, self._prepare)
         self.power, self.dynamic = 0.0, False  # what `down` asked for
         self.homing = False
+        self.by_switches = bool(old and old.by_switches)  # home(), not zero(), fixed the position
         self.runner: Any = None  # of the latest job
         self.parts: list[Any] = []
         self.protocols: list[Any] = []
@@ -182,7 +183,7 @@ class Machine:
                 self._place(inkstep.load("motion.homing").home(self))
             finally:
                 self.homing = False
-            self.supervisor.homed = True
+            self.supervisor.homed = self.by_switches = True
 
     def zero(self, x: "float | None" = None, y: "float | None" = None) -> None:
         """Declare that the tool is at the machine's origin, or at (x, y). Clears an alarm."""
@@ -192,7 +193,7 @@ class Machine:
             start = self.config["start"]
             point = start[0] if x is None else x, start[1] if y is None else y
             self._place(self.kinematics.to_motors(*point))
-            self._target, self.supervisor.homed = point, True
+            self._target, self.supervisor.homed, self.by_switches = point, True, False
 
     # Control
 
@@ -202,8 +203,9 @@ class Machine:
             self.supervisor.wait()
 
     def hold(self, lift: bool = False) -> None:
-        """Brake, and keep the queued moves for `resume()`. With `lift`, the pen goes up."""
-        self.supervisor.hold("user", lift)
+        """Brake, and keep the queued moves for `resume()`. With `lift`, the pen then goes up."""
+        self.supervisor.hold("user")
+        self.supervisor.lift_at_rest = lift
 
     def resume(self) -> None:
         """Go on after `hold()` or `pause()`."""
@@ -239,6 +241,10 @@ class Machine:
         Without `wait` it runs in the background, and the REPL stays free.
         """
         inkstep.load("job").run(self, path, wait, check)
+
+    def resume_job(self, wait: bool = True) -> None:
+        """Go on with the stored job that was interrupted, after homing if the position was lost."""
+        inkstep.load("resume").run(self, wait)
 
     # Settings
 

@@ -34,6 +34,7 @@ class Supervisor:
         self.watchers: list[Callable[[int], None]] = []
         self.tasks: list[Callable[[], None]] = []
         self.holds: dict[str, bool] = {}  # why the machine waits -> whether the tool is off for it
+        self.lift_at_rest = False  # the user's hold is to lift the pen once it has braked
         self.alarm: Alarm | None = None
         self.homed = False
         self.lost = False  # only homing or zeroing may clear the alarm
@@ -41,6 +42,7 @@ class Supervisor:
         self.stops = 0  # how often moves were cancelled
         self.busy = 0
         self.retention: Any = None  # keeps the position across a soft reset
+        self.tracker: Any = None  # notes how far a job has got; see inkstep.checkpoint
         self.foreground = False  # a loop calls `work`, so the timer need not
         self._polled_ms = engine.port.now_ms()
         self._settling_ms: int | None = None
@@ -150,6 +152,8 @@ class Supervisor:
         """Let a little time pass, whatever state the machine is in."""
         self.engine.port.idle()
         self.poll()  # the timer cannot, if it is the timer that is waiting
+        if self.tracker:
+            self.tracker.work()
 
     def wait(self) -> None:
         self.engine.state[STREAMING] = 0
@@ -173,12 +177,18 @@ class Supervisor:
             fault = self.engine.state[FAULT]
             if fault and not self.alarm:
                 self.trip(Alarm(_FAULTS[fault - 1], 3), fault == 1)
+            if self.lift_at_rest and self.engine.still():
+                self.lift_at_rest = False
+                if "user" in self.holds:
+                    self.hold("user", True)
             since_ms = self._settling_ms
             if since_ms is not None and ticks_diff(now_ms, since_ms) >= self.tool.settle_ms:
                 self._settling_ms = None
                 self.apply()
             if self.retention:
                 self.retention.poll()
+            if self.tracker:
+                self.tracker.poll(now_ms)
         finally:
             self._polling = False
 

@@ -20,7 +20,7 @@ import inkstep, json
 from inkstep.motion.engine import UNDERRUNS
 m = inkstep.open()
 m.zero()
-m.config["home_each_job"] = False  # time the drawing alone, as the preview does
+m.config.update(home_each_job=False, checkpoint_s=0)  # time the drawing alone, as the preview does
 m.supervisor.watchers.append(lambda now_ms: m.supervisor.holds and m.resume())  # change of pen
 start = m.engine.port.now_us()
 m.run("jobs/job.gcode", check=False)

@@ -40,6 +40,7 @@ m.resume(); m.wait(); report(m.state)
     assert len(strokes) == 1 + lift and board.rig.position == (250, 130)
     assert distance_to_segment(strokes[-1].points, (10, 10), (250, 130)).max() < 1 / 80
     assert sum(path.length_mm() for path in strokes) == pytest.approx(268.3, rel=0.01)
+    assert strokes[0].points[-1] == pytest.approx(strokes[-1].points[0] if lift else (250, 130))
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,7 @@ _MACHINE = {
     "hard_limits": flag(True),
     "homing_required": flag(False),
     "home_each_job": flag(False),
+    "checkpoint_s": number(30, 0, 100_000),
     "kinematics": fields.table({"type": "cartesian"}),
     "motors": fields.tables(),
     "homing": fields.tables([]),
