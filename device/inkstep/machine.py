@@ -1,7 +1,6 @@
 """The machine: the one interface that the REPL, G-code and every protocol call."""
 
 import inkstep
-from inkstep import settings
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import Alarm, MachineError
 from inkstep.motion.arcs import Arc
@@ -64,9 +63,9 @@ class Machine:
     def line(self, x: float, y: float, speed: "float | None" = None) -> None:
         """Go straight to (x, y), drawing if the tool is down."""
         with self.supervisor:
-            end = x, y
-            self.paths.check_line(self._target, end)
-            self.paths.line(self._target, end, self._engage(speed))
+            paths, start, end = self.paths, self._target, (x, y)
+            paths.check_line(start, end)
+            paths.line(start, end, self._engage(speed))
             self._target = end
 
     def arc(
@@ -254,7 +253,7 @@ class Machine:
         The names are the machine file's. A tuple gives each motor its own value:
         `configure(max_speed=300, steps_per_mm=(80, 100), tool={"down_us": 1100})`.
         """
-        old, new = self.config, settings.changed(self.config, changes)
+        old, new = self.config, inkstep.load("settings").changed(self.config, changes)
         self.supervisor.busy += 1
         try:
             power = self.rest()
@@ -277,7 +276,7 @@ class Machine:
         try:
             while not (self.engine.done() or (self.supervisor.holds and self.engine.still())):
                 self.supervisor.sleep()
-            settings.save(self.config)
+            inkstep.load("settings").save(self.config)
         finally:
             self.supervisor.busy -= 1
 

@@ -50,23 +50,26 @@ class Supervisor:
         self._braking = 0
 
     def __enter__(self) -> None:
-        self.busy += 1
+        self.busy = busy = self.busy + 1
         try:
-            if self.busy == 1:
+            if busy == 1:
                 self._interrupted = False
                 if self.retention:
                     self.retention.forget()
                 self.prepare()
-            self.check()
+            if self.cancelled or self._interrupted:  # an alarm always cancels
+                self.check()
         except BaseException:
             self.busy -= 1
             raise
 
     def __exit__(self, kind: "Any", error: "Any", trace: "Any") -> None:
         self.busy -= 1
+        if not kind:
+            return
         if isinstance(error, Alarm):
             self.trip(error)
-        elif kind and not isinstance(error, MachineError):  # Ctrl-C, or a bug
+        elif not isinstance(error, MachineError):  # Ctrl-C, or a bug
             self.cancel()
 
     def hold(self, reason: str, lift: bool = False) -> None:
@@ -135,6 +138,7 @@ class Supervisor:
 
     def check(self) -> None:
         """Raise if the moves queued so far will not all happen."""
+        self._notice_fault()
         if self._interrupted:
             self._interrupted = False
             raise KeyboardInterrupt
@@ -174,9 +178,7 @@ class Supervisor:
                 except Exception as error:  # a machine that cannot see must not move
                     if not self.alarm:
                         self.trip(Alarm("a watcher failed: %r" % error, 3))
-            fault = self.engine.state[FAULT]
-            if fault and not self.alarm:
-                self.trip(Alarm(_FAULTS[fault - 1], 3), fault == 1)
+            self._notice_fault()
             if self.lift_at_rest and self.engine.still():
                 self.lift_at_rest = False
                 if "user" in self.holds:
@@ -191,6 +193,11 @@ class Supervisor:
                 self.tracker.poll(now_ms)
         finally:
             self._polling = False
+
+    def _notice_fault(self) -> None:
+        fault = self.engine.state[FAULT]
+        if fault and not self.alarm:
+            self.trip(Alarm(_FAULTS[fault - 1], 3), fault == 1)
 
     def service(self, _timer: object) -> None:
         """Run the watchers, and the tasks if nothing else is using the machine."""

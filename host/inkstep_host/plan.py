@@ -160,6 +160,11 @@ class _PlannedMachine(Machine):
         if self.dots and not dynamic and (self.power or self.pieces):
             self._note(self.target, [], float(self.power > 0))
 
+    def dwell(self, seconds: float) -> None:
+        super().dwell(seconds)
+        if self.lifts and seconds and self.power and not self.dynamic:  # a laser burns a dot
+            self._note(self.target, [], self.power)
+
     def pause(self) -> None:
         super().pause()
         self._note(self.target, [], 0.0)

@@ -12,8 +12,10 @@ from inkstep_host.drawing import Stroke
 from inkstep_host.errors import InkstepError
 from inkstep_host.job import Job
 from inkstep_host.marks import Path, measure
+from inkstep_host.raster.burn import Burn
 from inkstep_host.virtual.board import FirmwareError, VirtualBoard
 from inkstep_host.virtual.trace import Trace
+from inkstep_host.virtual.workpiece import Workpiece
 
 _SCRIPT = """
 import inkstep, json
@@ -35,6 +37,7 @@ class Simulation:
     paths: list[Path]
     trace: Trace
     figures: dict[str, Any]
+    burn: Burn | None  # what a laser left on the workpiece
 
 
 def simulate(job: Job, progress: Callable[[float], object] | None = None) -> Simulation:
@@ -59,7 +62,8 @@ def simulate(job: Job, progress: Callable[[float], object] | None = None) -> Sim
     figures |= {"seconds": round(seconds, 3), "warnings": job.warnings}
     figures |= {"max_error_mm": round(largest_error(paths, plan.paths), 4)}
     figures |= {"underruns": underruns, "engine": "native"}
-    return Simulation(paths, board.rig.trace, figures)
+    burn = Workpiece(board.rig).burn() if job.config["tool"]["type"] == "laser" else None
+    return Simulation(paths, board.rig.trace, figures, burn)
 
 
 def largest_error(drawn: Sequence[Path], planned: Sequence[Path]) -> float:

@@ -8,6 +8,7 @@ from inkstep.motion.arcs import Arc, add_arc
 from inkstep.motion.engine import BACKWARD
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
     from inkstep.settings import Config
@@ -23,7 +24,7 @@ class Planner(planner.Planner):
         super().sync()
         self.ways = [-1 if self.engine.state[BACKWARD] >> axis & 1 else 1 for axis in self.axes]
 
-    def add(self, kind: int, shape: "list[int]", *rest: "Any") -> None:  # type: ignore[override]
+    def add(self, kind: int, shape: "Sequence[int]", *rest: "Any") -> None:  # type: ignore[override]
         take_up = [0, 0, 0, 0, 0, 0]
         for axis in self.axes:
             fraction = (self.position[axis] + 128) & 255
@@ -37,12 +38,11 @@ class Planner(planner.Planner):
     def _take_up(self, shape: "list[int]") -> None:
         length = max(abs(shape[axis]) / self.scales[axis] for axis in self.axes)
         limit = min(self.max_speed, min(self.max_speeds))
-        acceleration = min(self.acceleration, min(self.accelerations))
-        position, tool = list(self.position), self.tool
+        position, tool = self.position, self.tool
         self.tool = self.supervisor.tool.standing(tool)
         self.heading = None
         beats = max(abs(delta) for delta in shape)
-        super().add(planner.SLACK, shape, beats, length, (), (), None, limit, acceleration)
+        super().add(planner.SLACK, shape, beats, length, (1, 1), (1, 1), None, limit)
         self.position, self.tool, self.heading = position, tool, None
 
 

@@ -104,13 +104,21 @@ class Engine:
     def queued(self) -> int:
         return (self.state[_HEAD] - self.state[_TAIL]) & 0xFFFF
 
-    def head(self) -> int:
-        """The slot that the next block goes in."""
-        return self.state[_HEAD] & (self.capacity - 1)
+    def free_slot(self) -> int:
+        """The slot that the next block goes in, or -1 while the queue is full."""
+        state, capacity = self.state, self.capacity
+        head = state[_HEAD]
+        return head & (capacity - 1) if (head - state[_TAIL]) & 0xFFFF < capacity else -1
 
-    def publish(self) -> None:
-        """Hand the block at `head()` to the engine."""
-        self.state[_HEAD] = (self.state[_HEAD] + 1) & 0xFFFF
+    def publish(self) -> int:
+        """Hand the block in the free slot to the engine. Returns how many are then queued."""
+        state = self.state
+        state[_HEAD] = head = (state[_HEAD] + 1) & 0xFFFF
+        return (head - state[_TAIL]) & 0xFFFF
+
+    def head(self) -> int:
+        """The slot after the newest block."""
+        return self.state[_HEAD] & (self.capacity - 1)
 
     def still(self) -> bool:
         """Whether nothing moves. In a hold, blocks may be waiting."""

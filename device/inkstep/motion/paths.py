@@ -42,7 +42,7 @@ class Paths:
         """Queue a straight line; with no `speed`, as travel."""
         length_mm = distance(start, end)
         if length_mm:
-            self.planner.line(self.kinematics.to_motors(*end), length_mm, speed, *pixels)
+            self.planner.line(self.kinematics.to_motors(end[0], end[1]), length_mm, speed, *pixels)
 
     def arc(self, arc: Arc, speed: float) -> None:
         to_motors = self.kinematics.to_motors

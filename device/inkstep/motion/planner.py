@@ -12,9 +12,13 @@ faster, so the engine can run the queue while `look_back` is still improving it.
 Positions are in motor units (mm of belt, or degrees). Lengths and speeds are along the tool's
 path, in mm. A heading is how far each motor moves per mm of path. Blocks hold speeds squared,
 because speed² changes in proportion to distance, which makes looking back a matter of adding.
+
+The two motors are `a` and `b`. On a board, a call to `min` or `max` costs as much as three float
+operations, which is why the code that runs for every block compares instead.
 """
 
 from math import sqrt
+from struct import pack_into
 
 from inkstep.compat import TYPE_CHECKING, const, micropython, ptr32
 
@@ -51,6 +55,7 @@ RAPID = const(16)
 
 TURN_SHARE = 0.7  # of a motor's acceleration, the most that following a curve may use
 _BEAT_HZ = const(32000)  # slow lines get up to 8 beats a step, so that both axes step evenly
+_LONG = const(100000000)  # substeps; a line this long has no room for extra beats
 _FASTEST = const(1000000000)  # the speed² that stands for max_speed
 
 
@@ -63,6 +68,16 @@ def corner_speed(turn: float, acceleration: float, deviation_mm: float) -> float
     """
     cosine = sqrt(max(0, 1 - turn * turn / 4))  # of half the change in direction
     return 2 * sqrt(acceleration * deviation_mm * cosine * (1 + cosine)) / turn
+
+
+def most_along(heading: "Vector", most: float, limits: "Vector") -> float:
+    """The most speed or acceleration along `heading`, up to `most`, within each motor's limit."""
+    (a, b), (limit_a, limit_b) = heading, limits
+    if not -limit_a <= a * most <= limit_a:
+        most = limit_a / abs(a)
+    if not -limit_b <= b * most <= limit_b:
+        most = limit_b / abs(b)
+    return most
 
 
 @micropython.viper
@@ -115,112 +130,117 @@ class Planner:
 
     def sync(self) -> None:
         """Carry on from where the engine is. The queue must be empty."""
-        self.position = [self.engine.substeps(axis) for axis in self.axes]
+        self.position = self.engine.substeps(0), self.engine.substeps(1)
         self.target: Vector = [self.position[axis] / self.scales[axis] for axis in self.axes]
         self.heading: Vector | None = None  # at the end of the last block; None after a stop
+        self.last = 0.0, 0.0  # that block's length, and the speed of the corner before it
 
     def line(self, target: "Vector", length_mm: float, speed: "float | None", *pixels: int) -> None:
-        """Queue a straight move of the motors. With no `speed`, it is a rapid."""
-        limit, acceleration = self.max_speed, self.acceleration
-        shape, heading, longest = [0, 0, 0, 0, 0, 0], [], 0
-        for axis in self.axes:
-            shape[axis] = delta = round(target[axis] * self.scales[axis]) - self.position[axis]
-            longest = max(longest, abs(delta))
-            rate = (target[axis] - self.target[axis]) / length_mm
-            heading.append(rate)
-            rate = abs(rate)
-            if rate * limit > self.max_speeds[axis]:
-                limit = self.max_speeds[axis] / rate
-            if rate * acceleration > self.accelerations[axis]:
-                acceleration = self.accelerations[axis] / rate
-        if longest:
-            steps = (longest + 255) >> 8
-            spare = int(_BEAT_HZ * 256.0 * length_mm / (longest * min(speed or limit, limit)))
-            beats = (longest * min(spare, 8) + 255) >> 8 if spare > 1 and steps < 400000 else steps
-            if pixels:
-                shape[4:] = list(pixels)  # how many, and where the first is
-                beats = max(beats, pixels[0])
-            self.add(
-                LINE, shape, beats << 8, length_mm, heading, heading, speed, limit, acceleration
-            )
+        """Queue a straight move of the motors. With no `speed`, it is a rapid.
+
+        For a raster row, `pixels` is how many there are, and where the first is in the ring.
+        """
+        (a, b), (from_a, from_b), (at_a, at_b) = target, self.target, self.position
+        scale_a, scale_b = self.scales
+        delta_a, delta_b = round(a * scale_a) - at_a, round(b * scale_b) - at_b
+        if delta_a or delta_b:
+            heading = (a - from_a) / length_mm, (b - from_b) / length_mm
+            limit = most_along(heading, self.max_speed, self.max_speeds)
+
+            longest = delta_a if delta_a > 0 else -delta_a
+            if not -longest <= delta_b <= longest:
+                longest = delta_b if delta_b > 0 else -delta_b
+            seconds = length_mm / (speed if speed and speed < limit else limit)
+            beats_a_step = int(_BEAT_HZ * 256 * seconds) // longest if longest < _LONG else 1
+            beats = (longest * (8 if beats_a_step > 8 else beats_a_step or 1) + 255) >> 8
+            count, first = pixels or (0, 0)
+            length = (beats if beats > count else count) << 8
+            shape = delta_a, delta_b, 0, 0, count, first
+            self.add(LINE, shape, length, length_mm, heading, heading, speed, limit)
         self.target = target
 
     def dwell(self, seconds: float) -> None:
         """Queue a wait at a standstill."""
         beats = int(seconds * 1000) + 1
         period = max(4096, int(seconds * self.engine.port.tick_hz * 4096.0 / beats))
-        self.write(DWELL, (), beats, period, 0, 0, 0, 0, 0, 0)
+        self.write(DWELL, (0,) * 6, beats, period, 0, 0, 0, 0, 0, 0)
         self.heading = None
 
     def add(
         self,
         kind: int,
-        shape: "list[int]",
+        shape: "Sequence[int]",
         length: int,
         length_mm: float,
         heading: "Vector",
         final_heading: "Vector",
         speed: "float | None",
         limit: float,
-        acceleration: float,
+        acceleration: float = 0,
     ) -> None:
-        """Queue a line or an arc that is `length` 256ths of a beat long."""
-        corner, acceleration = self.join(heading, length_mm, limit, acceleration)
+        """Queue a line or an arc that is `length` 256ths of a beat long.
+
+        `limit` is the speed that the motors allow. `acceleration` defaults to the machine's.
+        """
+        corner, spare = self.join(heading, length_mm, limit)
+        acceleration = most_along(heading, acceleration or self.acceleration, spare)
         if speed is None:
             kind, speed, cruise = kind | RAPID, limit, limit * self.rapid_scale
         else:
-            speed = min(speed, limit)
-            cruise = min(speed * self.feed_scale, limit)
+            speed = speed if speed < limit else limit
+            cruise = speed * self.feed_scale
         squared = self.squared
         beat_mm = length_mm * 256 / length
-        accel = max(1, int(min(2 * acceleration * beat_mm * squared, _FASTEST / 2)))
+        period = int(beat_mm * self.period_per_mm) + 1
+        accel = int(2 * acceleration * beat_mm * squared) or 1
+        accel = accel if accel < _FASTEST // 2 else _FASTEST // 2
+        gain = accel * (length >> 8)
+        fastest = int(limit * limit * squared) or 1
         self.write(
             kind,
             shape,
             length,
-            int(min(beat_mm * self.period_per_mm, _FASTEST)) + 1,
+            period if period < _FASTEST else _FASTEST,
             accel,
-            int(min(accel / 256 * length, _FASTEST)),
+            gain if gain < _FASTEST else _FASTEST,
             int(corner * corner * squared),
-            int(cruise * cruise * squared) or 1,
+            int(cruise * cruise * squared) or 1 if cruise < limit else fastest,
             int(speed * speed * squared) or 1,
-            int(limit * limit * squared),
+            fastest,
         )
-        for axis in self.axes if kind & ARC == 0 else (0, 1):
-            self.position[axis] += shape[axis]
-        self.heading, self.length_mm, self.corner = final_heading, length_mm, corner
+        at_a, at_b = self.position
+        self.position = at_a + shape[0], at_b + shape[1]
+        self.heading, self.last = final_heading, (length_mm, corner)
 
-    def join(
-        self, heading: "Vector", length_mm: float, limit: float, acceleration: float
-    ) -> "tuple[float, float]":
-        """The speed at which a block may begin, and the acceleration that turning leaves it.
+    def join(self, heading: "Vector", length_mm: float, limit: float) -> "tuple[float, Vector]":
+        """The speed at which a block may begin, and the acceleration left to each motor.
 
         Many slight corners in a row make a curve, and following it takes speed² * bend of each
         motor's acceleration. The bend is averaged over 10 ms of travel, because coordinates
         rounded to a micrometre make the single corners of a dense curve very uneven.
         """
         if self.heading is None:
-            self.turned = [0.0 for _ in self.axes]
-            return 0, acceleration
-        memory_mm = self.corner * 0.01
-        fade = memory_mm / (memory_mm + self.length_mm)
-        span_mm = memory_mm + (self.length_mm + length_mm) / 2
-        turned, corner, turn, size = self.turned, limit, 0.0, 1e-12
-        for axis in self.axes:
-            change = heading[axis] - self.heading[axis]
-            turn += change * change
-            size += heading[axis] * heading[axis]
-            turned[axis] = turned[axis] * fade + change
-            bend = abs(turned[axis]) / span_mm
-            if corner * corner * bend > TURN_SHARE * self.accelerations[axis]:
-                corner = sqrt(TURN_SHARE * self.accelerations[axis] / bend)
-        if turn > 1e-12:
-            corner = min(corner, corner_speed(sqrt(turn / size), acceleration, self.deviation_mm))
-        for axis in self.axes:
-            left = self.accelerations[axis] - corner * corner * abs(turned[axis]) / span_mm
-            if abs(heading[axis]) * acceleration > left:
-                acceleration = left / abs(heading[axis])
-        return corner, acceleration
+            self.turned = 0.0, 0.0
+            return 0, self.accelerations
+        (a, b), (last_a, last_b), (last_mm, last_corner) = heading, self.heading, self.last
+        change_a, change_b = a - last_a, b - last_b
+        turn = sqrt((change_a * change_a + change_b * change_b) / (a * a + b * b + 1e-12))
+        acceleration = most_along(heading, self.acceleration, self.accelerations)
+        corner = corner_speed(turn, acceleration, self.deviation_mm) if turn > 1e-6 else limit
+        corner = corner if corner < limit else limit
+
+        memory_mm = last_corner * 0.01
+        fade = memory_mm / (memory_mm + last_mm)
+        turned_a, turned_b = self.turned
+        self.turned = turned_a, turned_b = turned_a * fade + change_a, turned_b * fade + change_b
+        per_turn = corner * corner / (memory_mm + (last_mm + length_mm) / 2)
+        used_a, used_b = abs(turned_a) * per_turn, abs(turned_b) * per_turn
+        most_a, most_b = self.accelerations
+        share = max(used_a / most_a, used_b / most_b)
+        if share > TURN_SHARE:
+            less = TURN_SHARE / share
+            corner, used_a, used_b = corner * sqrt(less), used_a * less, used_b * less
+        return corner, (most_a - used_a, most_b - used_b)
 
     def write(
         self,
@@ -237,25 +257,10 @@ class Planner:
     ) -> None:
         """Wait for a free slot, fill it, and hand it to the engine."""
         engine = self.engine
-        while engine.queued() >= engine.capacity:
+        while (slot := engine.free_slot()) < 0:
             self.supervisor.idle()
-        queue, slot = engine.queue, engine.head()
-        block = slot * WORDS
-        queue[block + KIND] = kind | self.flags
-        queue[block + EXIT] = 0
-        queue[block + CRUISE] = cruise
-        queue[block + ACCEL] = accel
-        queue[block + LENGTH] = length
-        queue[block + PERIOD] = period
-        queue[block + TOOL] = self.tool
-        queue[block + FEED] = feed
-        queue[block + TAG] = self.tag
-        queue[block + CORNER] = corner
-        queue[block + GAIN] = gain
-        queue[block + LIMIT] = limit
-        block += SHAPE
-        for word in shape:
-            queue[block] = word
-            block += 1
-        engine.publish()
-        look_back(queue, slot, engine.capacity - 1, engine.queued() - 1)
+        queue, at, kind = engine.queue, slot * (4 * WORDS), kind | self.flags
+        pack_into("8i", queue, at, kind, 0, cruise, accel, length, period, self.tool, feed)
+        pack_into("6i", queue, at + 4 * SHAPE, *shape)
+        pack_into("4i", queue, at + 4 * TAG, self.tag, corner, gain, limit)
+        look_back(queue, slot, engine.capacity - 1, engine.publish() - 1)

@@ -22,7 +22,6 @@ class Motors:
         self.timeout_ms = int(config["idle_timeout_s"] * 1000)
         self.active = not config["enable_active_low"]
         self.on = False
-        self.used_ms = machine.engine.port.now_ms()
         pin = config["pins"].get("enable")
         self.pin = None if pin is None else hardware.Pin(pin, hardware.Pin.OUT)
         self.each = [
@@ -36,15 +35,16 @@ class Motors:
 
     def enable(self, on: bool) -> None:
         self.on = on
-        self.used_ms = self.supervisor.engine.port.now_ms()
+        self.used_ms = self.checked_ms = self.supervisor.engine.port.now_ms()
         if self.pin:
             self.pin(self.active == on)
         for motor in self.each:
             motor.enable(on)
 
     def poll(self, now_ms: int) -> None:
-        supervisor = self.supervisor
-        if supervisor.busy or supervisor.holds or not supervisor.engine.done():
-            self.used_ms = now_ms
-        elif self.on and 0 < self.timeout_ms < ticks_diff(now_ms, self.used_ms):
-            self.enable(False)
+        if self.on and ticks_diff(now_ms, self.checked_ms) >= 100:
+            supervisor, self.checked_ms = self.supervisor, now_ms
+            if supervisor.busy or supervisor.holds or not supervisor.engine.done():
+                self.used_ms = now_ms
+            elif 0 < self.timeout_ms < ticks_diff(now_ms, self.used_ms):
+                self.enable(False)

@@ -29,6 +29,8 @@ def run(args: argparse.Namespace) -> int:
         result.trace.save(args.trace)
     if args.output:
         caption = f"{Path(job.name).name} on the virtual {job.config['name']}"
-        picture.save_picture(args.output, result.paths, job.config, caption, show_travel=False)
+        picture.save_picture(
+            args.output, result.paths, job.config, caption, show_travel=False, burn=result.burn
+        )
     options.print_summary(result.figures, args.json)
     return 0

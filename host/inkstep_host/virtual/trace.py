@@ -55,11 +55,13 @@ class Trace:
         return np.vstack([*self._chunks, self._last])
 
     def paths(self) -> list[Path]:
-        """The trace cut into pieces of equal power."""
+        """The trace cut wherever the tool goes on or off."""
         rows = self.rows()
-        cuts = [0, *(np.flatnonzero(np.diff(rows[:, 3])) + 1), len(rows) - 1]
+        cuts = [0, *(np.flatnonzero(np.diff(rows[:, 3] > 0)) + 1), len(rows) - 1]
         pieces = pairwise(cuts)
-        return [Path(rows[start : end + 1, 1:3], float(rows[start, 3])) for start, end in pieces]
+        return [
+            Path(rows[start : end + 1, 1:3], float(rows[start, 3] > 0)) for start, end in pieces
+        ]
 
     def save(self, path: FilePath) -> None:
         rows = self.rows()
