@@ -1,9 +1,11 @@
 """Runs a job file, plain or gzipped, in constant memory."""
 
+import binascii
 import gc
 import select
 import sys
 
+import inkstep
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
 from inkstep.gcode.interpreter import Interpreter
@@ -20,13 +22,26 @@ _LONGEST_LINE = const(512)
 _LINES_AT_ONCE = const(8)  # in the background, before the REPL gets a turn
 
 
+def _open(path: str, prefix: str = "") -> "Any":
+    try:
+        return open(path, "rb")
+    except OSError:
+        raise MachineError(prefix + "cannot open the file", 60)
+
+
+def fingerprint(path: str) -> str:
+    """Stands for a file's contents."""
+    crc, chunk = 0, b"."
+    with _open(path, path + ": ") as file:
+        while chunk:
+            chunk = file.read(512)
+            crc = binascii.crc32(chunk, crc)
+    return "%08x" % crc
+
+
 def read_lines(path: str) -> "Iterator[bytes]":
     """The lines of a file, whatever ends them. Raises MachineError if it cannot be read."""
-    try:
-        file: Any = open(path, "rb")
-    except OSError:
-        raise MachineError("cannot open the file", 60)
-    with file:
+    with _open(path) as file:
         chunk = file.read(3)
         if chunk[:2] in (b"\xff\xfe", b"\xfe\xff"):
             raise MachineError("the file is UTF-16: send it with `inkstep upload`", 61)
@@ -56,8 +71,10 @@ class Job:
 
     def __init__(self, machine: "Any", path: str, offsets: "list[list[int]] | None" = None) -> None:
         self.path, self.lines = path, read_lines(path)
-        self.interpreter = Interpreter(machine, offsets)
+        self.interpreter: Any = Interpreter(machine, offsets)
         self.number = 0  # of the line being run
+        self.unsure = machine.config["kinematics"]["type"] == "scara"
+        self.waypoints = False  # the file holds an arm's angles, and not G-code
 
     def step(self) -> bool:
         """Run the next line, and return whether the job goes on."""
@@ -66,8 +83,15 @@ class Job:
             for line in self.lines:
                 if self.number == 1 and line[:14] == b"; inkstep job " and line[14:15] > b"1":
                     raise MachineError("the job is from a newer inkstep")
+                if self.unsure and line.strip():
+                    self.unsure = False
+                    if line.strip()[:1] in b"{/#" or line.strip().endswith(b"{"):
+                        machine, self.waypoints = self.interpreter.machine, True
+                        self.interpreter = inkstep.load("waypoints").Interpreter(machine)
                 self.interpreter.execute(line)
                 return not self.interpreter.finished
+            if self.waypoints:
+                self.interpreter.execute(None)  # a spline lags behind its waypoints
         except MachineError as error:
             raise type(error)("%s:%d: %s" % (self.path, self.number, error), error.code)
         return False
@@ -89,9 +113,48 @@ def rehearse(machine: "Machine", path: str) -> None:
 class Runner:
     """Feeds a job to the machine. Each block is tagged with its line number."""
 
-    def __init__(self, machine: "Machine", job: Job) -> None:
-        self.machine, self.job = machine, job
+    def __init__(self, machine: "Machine", job: Job, crc: str, origin: "Any") -> None:
+        self.machine, self.job, self.ended = machine, job, False
         self.stops = machine.supervisor.stops
+        checkpoint = inkstep.load("checkpoint", True)  # a small board may do without
+        self.tracker = checkpoint and checkpoint.Tracker(
+            machine, job.path, crc, job.number + 1, origin
+        )
+
+    def start(self, wait: bool) -> None:
+        machine = self.machine
+        machine.runner = self
+        if not wait:
+            machine.supervisor.tasks.append(self.task)
+            return
+        engine, supervisor = machine.engine, machine.supervisor
+        self.keys, self.asked = select.poll(), False
+        self.keys.register(sys.stdin, select.POLLIN)
+        supervisor.watchers.append(self.watch_keys)
+        try:
+            with machine:
+                while self.feed():
+                    full = engine.queued() > engine.capacity - 3
+                    if full or supervisor.holds or self.ended:
+                        supervisor.idle()
+                machine.wait()
+        finally:
+            supervisor.watchers = [each for each in supervisor.watchers if each != self.watch_keys]
+            while supervisor.tracker:  # until its checkpoint is written
+                supervisor.sleep()
+
+    def watch_keys(self, now_ms: int) -> None:
+        """While the REPL waits for the job, its Enter key ends a pause."""
+        machine = self.machine
+        holds = machine.supervisor.holds
+        if "user" not in holds or "lid" in holds:
+            self.asked = False
+        elif not self.asked:
+            self.asked = machine.engine.still()
+            if self.asked:
+                print("Paused. Press Enter, or the button, to go on.")
+        elif self.keys.poll(0) and sys.stdin.buffer.read(1) in b"\r\n":
+            machine.resume()
 
     def feed(self) -> bool:
         """Queue a few more lines, and return whether the job goes on."""
@@ -100,20 +163,33 @@ class Runner:
         try:
             if supervisor.stops == self.stops:
                 with machine:
-                    more = True
                     for _ in range(_LINES_AT_ONCE):
-                        if not more or supervisor.holds or engine.queued() > engine.capacity - 3:
+                        full = engine.queued() > engine.capacity - 3
+                        if full or supervisor.holds or self.ended:
                             break
-                        machine.planner.tag = job.number + 1
-                        more = job.step()
-                    if not more:
-                        machine.up()
-                    going = more
+                        # A waypoint file's splines cannot be taken up halfway.
+                        machine.planner.tag = 1 if job.waypoints else job.number + 1
+                        if not job.step():
+                            machine.up()
+                            self.ended, machine.planner.tag = True, 0
+                            if self.tracker:
+                                self.tracker.ended = True
+                    going = not (self.ended and self.finish())
         finally:
-            engine.state[STREAMING] = going and not supervisor.holds
+            engine.state[STREAMING] = going and not (supervisor.holds or self.ended)
             if not going:
                 job.close()
         return going
+
+    def finish(self) -> bool:
+        """Do what follows the last line, and return whether that is done."""
+        machine = self.machine
+        if machine.config.get("home_each_job"):
+            if machine.supervisor.tracker or not machine.engine.done():
+                return False
+            machine.home()
+            machine.motors.enable(False)
+        return True
 
     def active(self) -> bool:
         """Whether the job is running in the background."""
@@ -121,45 +197,35 @@ class Runner:
         return self.task in supervisor.tasks and self.stops == supervisor.stops
 
     def move_to(self, machine: "Machine") -> None:
-        """Go on in the background on `machine`, which may be a new one after a reload."""
+        """Go on in the background on a new machine, after a reload."""
         self.machine = self.job.interpreter.machine = machine
-        self.stops, machine.runner = machine.supervisor.stops, self
-        machine.supervisor.tasks.append(self.task)
+        self.stops = machine.supervisor.stops
+        if self.tracker:
+            self.tracker.attach(machine)
+        self.start(False)
 
     def task(self) -> None:
         if not self.feed():
             self.machine.supervisor.tasks.remove(self.task)
 
-    def run(self) -> None:
-        machine = self.machine
-        engine, supervisor = machine.engine, machine.supervisor
-        with machine:
-            while self.feed():
-                if "user" in supervisor.holds and engine.done():
-                    _ask_to_resume(machine)
-                elif supervisor.holds or engine.queued() > engine.capacity - 3:
-                    supervisor.idle()
-            machine.wait()
 
-
-def _ask_to_resume(machine: "Machine") -> None:
-    print("Paused. Press Enter, or the button, to go on.")
-    keys = select.poll()
-    keys.register(sys.stdin, select.POLLIN)
-    while "user" in machine.supervisor.holds:
-        machine.supervisor.idle()
-        if keys.poll(0) and sys.stdin.buffer.read(1) in b"\r\n":
-            machine.resume()
+def refuse_second(machine: "Machine") -> None:
+    tracker, supervisor = machine.supervisor.tracker, machine.supervisor
+    streamed = tracker and not tracker.ended and tracker.stops == supervisor.stops
+    if streamed or (machine.runner and machine.runner.active()):
+        raise MachineError("another job is running: stop() it first", 8)
 
 
 def run(machine: "Machine", path: str, wait: bool, check: bool) -> None:
-    with machine.supervisor:
-        if machine.runner and machine.runner.active():
-            raise MachineError("another job is running: stop() it first", 8)
+    supervisor, homes = machine.supervisor, machine.config.get("home_each_job")
+    refuse_second(machine)
+    if homes and supervisor.alarm and supervisor.alarm.code == 9:  # "not homed"
+        machine.home()
+        homes = False
+    with supervisor:
         if check:
             rehearse(machine, path)
-        machine.runner = runner = Runner(machine, Job(machine, path))
-        if wait:
-            runner.run()
-        else:
-            runner.move_to(machine)
+        crc = fingerprint(path)
+        if homes:
+            machine.home()
+        Runner(machine, Job(machine, path), crc, machine.target).start(wait)

@@ -12,6 +12,7 @@ import inkstep
 from inkstep.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 
@@ -29,17 +30,16 @@ def _read(path: str) -> "Any":
     return checksum.strip() == _checksum(text) and bool(text) and json.loads(text)
 
 
-def read(name: str) -> "Any":
-    """What was last written in full, or None."""
+def read(name: str, say: "Callable[[str], object] | None" = None) -> "Any":
+    """What was last written in full, or None. Damage is reported to `say`, or printed."""
     path = inkstep.ROOT + name
     value = _read(path)
     if value:
         return value
     backup = _read(path + ".bak") or None
     if value is False:
-        print(
-            "[MSG:%s is damaged; %s]" % (name, "using the last good one" if backup else "ignored")
-        )
+        outcome = "using the last good one" if backup else "ignored"
+        (say or print)("[MSG:%s is damaged; %s]" % (name, outcome))
     return backup
 
 
@@ -51,5 +51,18 @@ def write(name: str, value: "dict[str, Any]") -> None:
     if _read(path):
         os.rename(path, path + ".bak")
     os.rename(path + ".new", path)
+    _sync()
+
+
+def remove(name: str) -> None:
+    for suffix in (".new", ".bak", ""):  # oldest first, so that a power cut revives nothing
+        try:
+            os.remove(inkstep.ROOT + name + suffix)
+        except OSError:
+            pass
+    _sync()
+
+
+def _sync() -> None:
     if hasattr(os, "sync"):
         os.sync()  # an STM32 would otherwise flush its cache seconds later, perhaps in mid-move

@@ -36,15 +36,15 @@ UNITS = const(1)
 DISTANCE = const(2)
 SYSTEM = const(3)
 SPINDLE = const(4)
-_ACTION = const(5)
-_STOP = const(6)
+ACTION = const(5)
+STOP = const(6)
 _GROUPS = (
     (0, 10, 20, 30, 800),
     (200, 210),
     (900, 910),
     (540, 550, 560, 570, 580, 590),
     (10003, 10004, 10005),
-    (40, 100, 280, 530, 920, 921),
+    (40, 100, 280, 431, 530, 920, 921),
     (10000, 10001, 10002, 10030),
 )
 _HARMLESS = (170, 400, 490, 610, 911, 940, 10007, 10008, 10009)  # how it always is, and coolant
@@ -72,6 +72,7 @@ class Interpreter:
         self.laser, self.max_power = tool["type"] == "laser", tool["max_power"]
         self.power = 0 if self.laser else self.max_power  # the last S
         self.finished = False  # M2 or M30 was met
+        self.needs_feed = False  # refuse to draw before an F, as Grbl does
         self._residue = [0, 0, 0]  # picometres that relative moves have left over
         self._known: object = None  # the machine's target that `position` stands for
 
@@ -79,7 +80,7 @@ class Interpreter:
         """Run one line. A line that cannot be understood raises MachineError and has no effect."""
         seen = words.split(line, self.values)
         modes, given = self._read_codes()
-        action, motion = modes[_ACTION], modes[MOTION]
+        action, motion = modes[ACTION], modes[MOTION]
         moving = seen & (_XY | _Z) and (action < 0 or action in (40, 530, 921))
         arc = moving and 20 <= motion <= 30
         if seen & ~_ALWAYS or action >= 0 or (moving and motion == 800):
@@ -89,10 +90,15 @@ class Interpreter:
         target = self._target(seen, modes) if seen & (_XY | _Z) else self.position
         centre = self._centre(seen, modes, target) if arc else None
         feed = self._length(_F, modes) / 60 if seen & 1 << _F else self.feed
-        if feed is not None and feed <= 0:
+        if feed is None:
+            if self.needs_feed and moving and motion:
+                raise MachineError("no F has been given", 22)
+        elif feed <= 0:
             if feed < 0 or (moving and motion):
                 raise MachineError("F must be above zero", 4 if feed else 22)
             feed = None
+        if action == 431 and (seen & _XY or self._number(_X + 2) or not seen & _Z):
+            raise MachineError("there is no tool length: only G43.1 Z0", 37)
         if action == 40 and self._number(_P) < 0:
             raise MachineError("P must not be negative", 4)
         if action == 100 and not (self.values[2 * _L] in (2, 20) and 0 <= self.values[2 * _P] <= 6):
@@ -109,8 +115,8 @@ class Interpreter:
             if seen & _Z and not self.laser:
                 self._set_tool(target[2] <= 0)
             self._go(target, motion, centre)
-        if modes[_STOP] >= 0:
-            self._stop(modes[_STOP])
+        if modes[STOP] >= 0:
+            self._stop(modes[STOP])
 
     def sync(self) -> None:
         """Follow the machine, if something else has moved it."""
@@ -119,10 +125,14 @@ class Interpreter:
             self._known, self._residue = target, [0, 0, 0]
             self.position = [round(target[0] * 1e6), round(target[1] * 1e6), self.position[2]]
 
+    def adopt(self, machine: "Any") -> None:
+        """Go on with another machine, which is where the last one was."""
+        self.machine, self._known = machine, machine.target
+
     def _read_codes(self) -> "tuple[list[int], int]":
         """The modes that this line runs in, and one bit for each group that it names."""
         modes, given = self.modes[:], 0
-        modes[_ACTION] = modes[_STOP] = -1
+        modes[ACTION] = modes[STOP] = -1
         for i in range(self.values[CODE_COUNT]):
             code, group = self.values[CODES + i], 0
             for members in _GROUPS:
@@ -146,7 +156,7 @@ class Interpreter:
 
     def _target(self, seen: int, modes: "list[int]") -> "list[int]":
         """The machine position that the axis words name; for G10 and G92, their plain values."""
-        values, action, target = self.values, modes[_ACTION], self.position[:]
+        values, action, target = self.values, modes[ACTION], self.position[:]
         plain = action == 530 or action == 100 or action == 920
         relative = modes[DISTANCE] == 910 and not plain
         offset = self.offsets[modes[SYSTEM] // 10 - 54]

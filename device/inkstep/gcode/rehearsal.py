@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 class Rehearsal:
     def __init__(self, machine: "Machine") -> None:
         self.config, self.paths, self.target = machine.config, machine.paths, machine.target
+        self.up()
 
     def move(self, x: float, y: float) -> None:
         self.paths.check_line(self.target, (x, y), True)
@@ -29,7 +30,13 @@ class Rehearsal:
             raise MachineError("raster rows need a laser")
         self.line(x, y, speed)
 
-    def up(self, *_: object) -> None:
+    def down(self, power: float, dynamic: bool = False) -> None:
+        self.tool = power, dynamic
+
+    def up(self) -> None:
+        self.down(0)
+
+    def dwell(self, seconds: float = 0) -> None:
         pass
 
-    down = dwell = pause = up
+    pause = dwell

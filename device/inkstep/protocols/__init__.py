@@ -33,12 +33,28 @@ class Usb:
         self.poll.register(sys.stdin, select.POLLIN)
         self.readinto = sys.stdin.buffer.readinto  # type: ignore[attr-defined]
         self.write = sys.stdout.buffer.write
+        self._byte = bytearray(1)
 
     def any(self) -> int:
         """How many bytes are certain to be waiting."""
         for _ in self.poll.ipoll(0):  # type: ignore[attr-defined]
             return 1
         return 0
+
+    def read(self, count: int) -> bytes:
+        """Up to `count` waiting bytes. It stops after a Ctrl-C: the rest is for the REPL."""
+        # MicroPython cannot say how many bytes wait, and asking for too many would block.
+        ready, read, byte = self.poll.ipoll, self.readinto, self._byte  # type: ignore[attr-defined]
+        data = bytearray()
+        while count:
+            for _ in ready(0):
+                read(byte)
+                data += byte
+                break
+            else:
+                break
+            count = 0 if byte[0] == 3 else count - 1
+        return bytes(data)
 
 
 def _uart(machine: "Machine", options: "Config") -> "Any":
@@ -85,6 +101,8 @@ def serve(machine: "Machine") -> None:
             supervisor.watchers.remove(protocol.receive)
             supervisor.tasks = [task for task in supervisor.tasks if task != protocol.work]
             machine.protocols.remove(protocol)
+            while supervisor.tracker:  # mpremote's soft reset must not beat the checkpoint
+                supervisor.sleep()
     finally:
         supervisor.foreground = False
         micropython.kbd_intr(3)

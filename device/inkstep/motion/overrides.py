@@ -1,0 +1,48 @@
+"""Grbl's feed, rapid and power overrides. They also act on the moves that are already queued."""
+
+from inkstep.compat import TYPE_CHECKING
+from inkstep.motion.planner import CRUISE, FEED, KIND, LIMIT, RAPID, WORDS, look_back
+
+if TYPE_CHECKING:
+    from inkstep.machine import Machine
+    from inkstep.motion.planner import Planner
+
+
+def _step(scale: float, choice: int) -> float:
+    """Back to 100 %, or 10 % up, 10 % down, 1 % up, 1 % down."""
+    percent = round(scale * 100) + (0, 10, -10, 1, -1)[choice] if choice else 100
+    return max(10, min(percent, 200)) / 100
+
+
+def obey(machine: "Machine", byte: int) -> None:
+    """Act on one of Grbl's bytes 0x90 to 0x9E. It does not wait, so a watcher may call it."""
+    planner, holds = machine.planner, machine.supervisor.holds
+    if byte == 0x9E:  # "spindle stop": lift the tool for the rest of a hold
+        if "user" in holds and machine.engine.still():
+            machine.hold(True)
+    elif byte >= 0x99:
+        if hasattr(machine.tool, "override"):
+            machine.tool.override(_step(machine.tool.scale, byte - 0x99))
+    elif byte < 0x98 and not machine.homing:
+        if byte >= 0x95:
+            planner.rapid_scale = 1 / (1 << (byte - 0x95))
+        else:
+            planner.feed_scale = _step(planner.feed_scale, byte - 0x90)
+        replan(planner)
+
+
+def replan(planner: "Planner") -> None:
+    """Give the queued blocks their new speeds.
+
+    Exit speeds are only ever raised: the engine slows down to a lower cruise by itself.
+    """
+    engine = planner.engine
+    queue, mask, slot = engine.queue, engine.capacity - 1, engine.head()
+    feed, rapid = planner.feed_scale**2, planner.rapid_scale**2
+    for older in range(engine.queued() - 1, -1, -1):
+        slot = (slot - 1) & mask
+        block = slot * WORDS
+        if queue[block + FEED]:  # not a dwell
+            cruise = queue[block + FEED] * (rapid if queue[block + KIND] & RAPID else feed)
+            queue[block + CRUISE] = int(min(cruise, queue[block + LIMIT])) or 1
+        look_back(queue, slot, mask, min(older, 1))

@@ -1,0 +1,324 @@
+"""Grbl 1.1's text protocol: lines that are answered in turn, and bytes that act at once.
+
+    stream -> receive -+-> lines -> work -> interpreter, grbl_commands ($) or grbl_checked (@)
+                       `-> real-time bytes: status, hold, resume, reset, overrides
+
+`receive` is a watcher, so it runs while `work` waits for room in the queue.
+"""
+
+from math import sqrt
+
+import inkstep
+from inkstep import storage
+from inkstep.compat import TYPE_CHECKING, const
+from inkstep.errors import Alarm, MachineError, OutOfBounds, Stopped
+from inkstep.gcode.interpreter import ACTION, SPINDLE, STOP, SYSTEM, Interpreter
+from inkstep.motion.engine import SPEED, STREAMING
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    from inkstep.machine import Machine
+    from inkstep.settings import Config
+
+BUFFER_BYTES = const(512)  # what a sender may have unanswered; twice as much really fits
+_LONGEST_LINE = const(256)
+_FILE = "grbl.json"
+
+
+def coordinates(nanometres: "Sequence[int]") -> str:
+    return "%.3f,%.3f,%.3f" % tuple(each / 1e6 for each in nanometres)
+
+
+class Protocol:
+    def __init__(self, machine: "Machine", options: "Config", stream: "Any") -> None:
+        self.machine, self.supervisor, self.stream = machine, machine.supervisor, stream
+        self.usb = options["on"] == "usb"
+        self.patient = self.usb or options["flow_control"]  # unread bytes wait, and are not lost
+        self.lines: list[bytes] = []  # whole, and not yet run
+        self.tail = b""  # the line that is still arriving
+        self.session: Any = None  # of checked lines
+        self.pending = self.leaving = self.resetting = self.locked = self.returned = False
+        self.armed = 0  # a real-time byte that must come again to count
+        self.alarm = self.supervisor.alarm  # the last one announced
+        saved = storage.read(_FILE, self.send)
+        self.kept = saved if saved and saved["format"] == 1 else {"format": 1, "report": 3}
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin afresh, as at power-on."""
+        self.interpreter = Interpreter(self.machine, self.kept.get("offsets"))
+        self.interpreter.needs_feed = True
+        self.kept["offsets"] = self.interpreter.offsets
+        self.mode = ""  # or "Jog", "Door" or "Check"
+        self.streaming = False  # G-code from here is under way
+        self.stops = self.supervisor.stops
+        self.send("\r\nGrbl 1.1h ['$' for help]")
+        if self.supervisor.alarm:
+            self.send("[MSG:'$H'|'$X' to unlock]")
+
+    def keep(self) -> None:
+        """Write the work offsets and the report mask to flash. Only at a standstill."""
+        storage.write(_FILE, self.kept)
+
+    def send(self, text: str) -> None:
+        was_locked, self.locked = self.locked, True  # no status report in mid-line
+        try:
+            data = (text + "\r\n").encode()
+            for _ in range(1 if self.usb else 500):  # a UART takes only what fits its buffer
+                data = data[self.stream.write(data) or 0 :]
+                if not data:
+                    break
+        finally:
+            self.locked = was_locked
+
+    # What cannot wait
+
+    def receive(self, now_ms: int) -> None:
+        if self.locked or self.leaving:
+            return
+        self.locked = True
+        try:
+            if self.stream.any():
+                self.read()
+            self.watch()
+            if self.session:
+                self.session.watch(now_ms)
+        finally:
+            self.locked = False
+
+    def read(self) -> None:
+        full = self.waiting() > 2 * BUFFER_BYTES
+        if full and self.patient and not self.supervisor.holds:
+            return
+        data, start = self.stream.read(256) or b"", 0
+        if data and (max(data) > 125 or b"?" in data or b"!" in data or b"\x18" in data):
+            for at, byte in enumerate(data):
+                if byte > 125 or byte == 63 or byte == 33 or byte == 24:
+                    self.take(data[start:at], full)
+                    start = at + 1
+                    self.obey(byte)
+        if self.usb and data[-1:] == b"\x03":
+            self.leaving = True
+            self.obey(24)
+        else:
+            self.take(data[start:], full)
+
+    def waiting(self) -> int:
+        return sum(map(len, self.lines)) + len(self.lines) + len(self.tail)
+
+    def take(self, text: bytes, full: bool) -> None:
+        """Cut text into lines. CR, LF and CR LF each end one."""
+        if not text:
+            return
+        if full and self.lines:
+            if not (self.supervisor.alarm or self.checked()):  # checked lines are sent again
+                self.supervisor.trip(Alarm("lines were lost: the sender overran the buffer", 3))
+            return
+        if self.returned and text[0] == 10:
+            text = text[1:]
+        self.returned, self.armed = text[-1:] == b"\r", 0
+        lines = (self.tail + text).replace(b"\r\n", b"\n").replace(b"\r", b"\n").split(b"\n")
+        self.tail = lines.pop()[: _LONGEST_LINE + 1]
+        self.lines.extend(lines)
+        self.pending = True
+
+    def checked(self) -> bool:
+        return bool(self.session and self.session.running)
+
+    def obey(self, byte: int) -> None:
+        """Act on a real-time byte."""
+        machine, supervisor = self.machine, self.supervisor
+        if byte == 63:  # ?
+            self.send(self.status())
+        elif byte == 0xA5:
+            if self.session:
+                self.session.ping()
+        elif self.checked() and not self.usb and byte != self.armed:
+            self.armed = byte  # noise can turn a letter into any of the bytes below
+        elif byte == 24:  # Ctrl-X
+            self.lines.clear()
+            self.tail, self.streaming, self.armed = b"", False, 0
+            self.resetting = self.pending = True
+            if self.leaving or machine.engine.still():
+                supervisor.cancel()
+            else:
+                supervisor.trip(Alarm("reset while moving", 6 if machine.homing else 3))
+        elif byte == 126:  # ~
+            machine.resume()
+        elif byte == 33 or byte == 0x84 or byte == 0x85:  # !, door, jog cancel
+            door, jogging = byte == 0x84, self.mode == "Jog"
+            if jogging:
+                self.cancel_jog()
+            if machine.homing:
+                if door:
+                    supervisor.trip(Alarm("the door opened during homing", 7))
+            elif (door or (byte == 33 and not jogging)) and self.state() not in ("Alarm", "Check"):
+                machine.hold(door)
+                if door:
+                    self.mode = "Door"
+        elif 0x90 <= byte <= 0x9E:
+            overrides = inkstep.load("motion.overrides", True)
+            if overrides:
+                overrides.obey(machine, byte)
+
+    def cancel_jog(self) -> None:
+        """Start braking. `work` does the rest."""
+        for i, line in enumerate(self.lines):
+            if line[:3].upper() == b"$J=":
+                self.lines[i] = b""  # still answered, but not made
+        if self.supervisor.busy and self.machine.engine.queued() >= self.machine.engine.capacity:
+            self.supervisor.cancel()  # a jog waits for room, which a hold would never make
+        self.supervisor.hold("jog")
+
+    def watch(self) -> None:
+        """Notice what happened to the machine, whoever caused it."""
+        machine, supervisor = self.machine, self.supervisor
+        if supervisor.stops != self.stops:
+            if self.streaming and not supervisor.alarm:  # the lines to come would leave a gap
+                supervisor.trip(Alarm("the moves were cancelled", 3))
+            self.stops, self.streaming = supervisor.stops, False
+            self.interpreter.modes[SPINDLE] = 10005
+        if supervisor.alarm is not self.alarm:
+            self.alarm = alarm = supervisor.alarm
+            if alarm:
+                self.send("ALARM:%d\r\n[MSG:%s]" % (alarm.code, alarm))
+        if self.mode == "Door":
+            if "user" not in supervisor.holds:
+                self.mode = ""
+        elif not supervisor.busy and machine.engine.done():
+            if self.mode == "Jog":
+                self.mode = ""
+            if not self.lines:
+                self.streaming = False
+
+    def state(self) -> str:
+        machine = self.machine
+        holds, moving = self.supervisor.holds, not machine.engine.still()
+        if self.supervisor.alarm:
+            return "Alarm"
+        if machine.homing:
+            return "Home"
+        if self.mode == "Jog" or self.mode == "Check":
+            return self.mode
+        if any(reason not in ("user", "checkpoint", "jog") for reason in holds):
+            return "Door:2" if moving else "Door:1"  # a lid or a sensor, which ~ cannot overrule
+        if "user" in holds:
+            return "Door:%d" % (2 * moving) if self.mode else "Hold:%d" % moving
+        return "Run" if moving or machine.engine.queued() or self.job_running() else "Idle"
+
+    def job_running(self) -> bool:
+        runner = self.machine.runner
+        return bool(self.checked() or self.supervisor.tracker or (runner and runner.active()))
+
+    def status(self) -> str:
+        machine, interpreter, mask = self.machine, self.interpreter, self.kept["report"]
+        engine, planner = machine.engine, machine.planner
+        system, shift = interpreter.offsets[interpreter.modes[SYSTEM] // 10 - 54], interpreter.shift
+        offset = [system[axis] + shift[axis] for axis in (0, 1, 2)]
+        x, y = machine.position
+        place = [x * 1e6, y * 1e6, interpreter.position[2]]
+        if not mask & 1:
+            place = [place[axis] - offset[axis] for axis in (0, 1, 2)]
+        text = "<%s|%sPos:%s" % (self.state(), "WM"[mask & 1], coordinates(place))
+        if mask & 2:
+            room = engine.capacity - engine.queued(), max(0, BUFFER_BYTES - self.waiting())
+            text += "|Bf:%d,%d" % room
+        speed = sqrt(engine.state[SPEED] / planner.squared)
+        text += "|FS:%.0f,%.0f" % (speed * 60, machine.power * interpreter.max_power)
+        pins = "D" if "lid" in self.supervisor.holds else ""
+        for options, switch in zip(machine.config["homing"], machine.limits.switches):
+            if switch.pressed:
+                pins += options["axis"].upper()
+        scales = planner.feed_scale, planner.rapid_scale, getattr(machine.tool, "scale", 1)
+        text += (pins and "|Pn:" + pins) + "|WCO:" + coordinates(offset)
+        return text + "|Ov:%.0f,%.0f,%.0f>" % tuple(100 * scale for scale in scales)
+
+    # What waits its turn
+
+    def work(self) -> None:
+        machine, engine, lines = self.machine, self.machine.engine, self.lines
+        if self.resetting:
+            self.resetting = False
+            machine.stop()
+            self.supervisor.resume("jog")
+            machine.planner.feed_scale = machine.planner.rapid_scale = 1.0
+            if hasattr(machine.tool, "override"):
+                machine.tool.override(1.0)
+            if not self.leaving:
+                self.watch()
+                self.restart()
+        if "jog" in self.supervisor.holds:
+            inkstep.load("protocols.grbl_commands").end_jog(self)
+        if self.usb and not lines:
+            self.receive(engine.port.now_ms())  # a sender that waits for each ok is waiting now
+        for _ in range(8):
+            if not lines or self.resetting or engine.queued() >= engine.capacity:
+                break
+            self.answer()
+        if self.streaming:
+            engine.state[STREAMING] = len(lines) > 0
+        self.pending = len(lines) > 0 and engine.queued() < engine.capacity
+
+    def answer(self) -> None:
+        """Run the next line, and send its one reply."""
+        try:
+            for line in self.lines[:1]:  # unless a reset has just emptied the list
+                del self.lines[:1]
+                self.run(line)
+            reply = "ok"
+        except (Alarm, Stopped):
+            reply = "error:9"
+        except MachineError as error:
+            reply = "[MSG:%s]\r\nerror:%d" % (error, error.code)
+        except OSError as error:
+            reply = "[MSG:cannot write to the flash: %s]\r\nerror:7" % error
+        except Exception as error:  # a bug, which must not end the conversation
+            reply = "[MSG:%r]\r\nerror:20" % error
+        if not self.resetting:
+            if reply != "ok":
+                self.watch()  # an alarm goes ahead of the error that it causes
+            self.send(reply)
+
+    def run(self, line: bytes) -> None:
+        first = line.lstrip()[:1]
+        if not first or first == b";":
+            return
+        if first == b"@" or self.checked():
+            self.session = self.session or inkstep.load("protocols.grbl_checked").Session(self)
+            self.session.run(line)
+        elif len(line) > _LONGEST_LINE:
+            raise MachineError("the line is longer than %d characters" % _LONGEST_LINE, 11)
+        elif first == b"$":
+            inkstep.load("protocols.grbl_commands").run(self, line.strip())
+        elif self.mode == "Check":
+            self.interpreter.execute(line)
+        else:
+            self.execute(line)
+
+    def execute(self, line: bytes) -> None:
+        machine, supervisor, interpreter = self.machine, self.supervisor, self.interpreter
+        if self.mode == "Jog" and not machine.engine.done():
+            raise MachineError("a jog is under way", 9)
+        if (machine.runner or supervisor.tracker) and self.job_running():
+            raise MachineError("a job is running", 8)
+        if supervisor.stops != self.stops or self.mode:
+            self.watch()
+        with supervisor:
+            if self.resetting:
+                return
+            self.streaming = True
+            try:
+                interpreter.execute(line)
+            except OutOfBounds as error:
+                raise Alarm(str(error), 2)
+            action, stop = interpreter.modes[ACTION], interpreter.modes[STOP]
+            if action == 40 or action == 100 or stop >= 0:  # senders wait on these replies
+                supervisor.wait()
+                while stop == 10000 and "user" in supervisor.holds:
+                    supervisor.idle()
+                if action == 100:
+                    self.keep()
+                if stop > 10001:
+                    self.send("[MSG:Pgm End]")

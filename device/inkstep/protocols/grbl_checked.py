@@ -1,0 +1,168 @@
+"""Checked lines: a job that is streamed with line numbers and checksums, and can be resumed.
+
+    @0 $JOB*CRC                       asks about the machine and its interrupted job
+    @0 $JOB=ID,FIRST,LEAD,HOW*CRC     begins job ID at its line FIRST, after LEAD lines of set-up
+    @1 G0 X5 Y5|M3|G1 X9*CRC          lines 1 to 3; the next frame is @4
+    @4 $END*CRC
+
+A frame that is damaged or out of turn gets error:40, and the sender goes back. Replies can be
+damaged too, so what counts is the sealed report, which says which line is wanted next.
+"""
+
+import binascii
+import json
+
+import inkstep
+from inkstep.compat import TYPE_CHECKING, const, ticks_diff
+from inkstep.errors import MachineError, Stopped
+from inkstep.gcode.interpreter import STOP, Interpreter
+from inkstep.motion.engine import STREAMING, TAG
+
+if TYPE_CHECKING:
+    from inkstep.protocols.grbl import Protocol
+
+_SILENCE_MS = const(5000)  # without a ping, after which the sender is taken to be gone
+
+
+def seal(text: bytes) -> bytes:
+    return text + ("*%08x" % binascii.crc32(text)).encode()
+
+
+class Session:
+    """One stream's latest checked job."""
+
+    def __init__(self, grbl: "Protocol") -> None:
+        self.grbl, self.machine, self.supervisor = grbl, grbl.machine, grbl.supervisor
+        self.running = self.working = False
+        self.crc = ""
+        self.state, self.cause = "none", ""  # or "run", "done", or "stop" and why
+        self.next = 0  # the number of the line that is wanted
+        self.pause = 0  # the line of the M0 that holds the machine
+        self.checkpoint = inkstep.load("checkpoint", True)  # a small board may do without
+        self.heard_ms = self.stops = 0
+
+    def say(self, value: object) -> None:
+        self.grbl.send("[JOB:%s]" % seal(json.dumps(value).encode()).decode())
+
+    def report(self) -> None:
+        holds, state = self.supervisor.holds, self.state
+        if "user" not in holds:
+            self.pause = 0
+        if self.running and len(holds) > ("checkpoint" in holds):
+            state = "hold" if self.machine.engine.still() else "braking"
+        line = self.machine.engine.state[TAG] if self.running else 0
+        self.say(
+            [state, self.next, line, len(self.grbl.lines) + self.working, self.pause, self.cause]
+        )
+
+    def ping(self) -> None:
+        self.heard_ms = self.machine.engine.port.now_ms()
+        self.report()
+
+    def watch(self, now_ms: int) -> None:
+        if self.running:
+            if self.supervisor.stops != self.stops:
+                self.stop(str(self.supervisor.alarm or "stopped"))
+            elif ticks_diff(now_ms, self.heard_ms) > _SILENCE_MS:
+                self.stop("the computer went silent")
+
+    def stop(self, cause: str) -> None:
+        if self.running and self.supervisor.stops == self.stops:
+            self.supervisor.cancel()
+        if self.state == "run":
+            self.running, self.state, self.cause = False, "stop", cause
+            self.machine.engine.state[STREAMING] = 0
+
+    def run(self, frame: bytes) -> None:
+        number, _, text = frame[1:-9].partition(b" ")
+        if seal(frame[:-9]) != frame or frame[:1] != b"@" or not number.isdigit():
+            raise MachineError("send line %d again" % self.next, 40)
+        if number == b"0" and text == b"$JOB":
+            self.describe()
+        elif number == b"0" or (self.running and int(number) == self.next):
+            self.working = True
+            try:
+                if number == b"0":
+                    self.begin(*text.decode().split("=")[-1].split(","))
+                else:
+                    self.execute(text.split(b"|"))
+            except Exception as error:
+                self.stop(str(self.supervisor.alarm or error))
+                raise
+            finally:
+                self.working = False
+                self.report()
+        elif int(number) >= self.next:  # an earlier one is a repeat, and has been run
+            raise MachineError("send line %d again" % self.next, 40)
+
+    def describe(self) -> None:
+        machine, notes = self.machine, []  # type: ignore[var-annotated]
+        if self.state != "run":
+            self.state, self.next = "none", 0  # not the next sender's news
+        while self.supervisor.tracker and self.supervisor.tracker.stops != self.supervisor.stops:
+            self.supervisor.sleep()  # until the job that was stopped is on record
+        record = self.checkpoint and self.checkpoint.load(notes.append)
+        known = record and inkstep.load("resume").position_known(machine, record)
+        alarm = self.supervisor.alarm
+        facts = {"format": 1, "machine": machine.config["name"], "usb": self.grbl.usb}
+        facts.update(state=self.grbl.state(), alarm=alarm and [alarm.code, str(alarm)])
+        self.say(dict(facts, homed=machine.homed, checkpoint=record, known=known, notes=notes))
+
+    def begin(self, crc: str, first: str, lead: str, how: str) -> None:
+        """`how` is H to home first, X to clear an alarm, or empty."""
+        machine = self.machine
+        if self.running and self.next == 1 and crc == self.crc:
+            return  # a repeat
+        self.stop("another job began")
+        self.state, self.cause, self.next, self.crc = "run", "", 0, crc
+        if self.grbl.state() not in ("Idle", "Alarm"):
+            raise MachineError("the machine is not idle", 8)
+        self.first, self.shift = int(first), int(first) - int(lead) - 1
+        if how == "H":
+            machine.home()
+        elif how == "X":
+            machine.clear()
+        with self.supervisor:
+            machine.up()
+            self.interpreter = Interpreter(machine)
+            self.stops = self.supervisor.stops
+            if self.checkpoint:
+                self.checkpoint.Tracker(
+                    machine, "", crc, self.first, machine.target, self.grbl.send
+                )
+            self.heard_ms, self.next, self.running = machine.engine.port.now_ms(), 1, True
+
+    def execute(self, lines: "list[bytes]") -> None:
+        machine, supervisor, interpreter = self.machine, self.supervisor, self.interpreter
+        with supervisor:
+            if supervisor.stops != self.stops:
+                raise Stopped("stopped")
+            for line in lines:
+                machine.planner.tag = number = max(self.first, self.next + self.shift)
+                if line == b"$END":
+                    self.finish()
+                elif line and not interpreter.finished:
+                    machine.engine.state[STREAMING] = 1
+                    try:
+                        interpreter.execute(line)
+                    except MachineError as error:
+                        if supervisor.cancelled:
+                            raise
+                        raise MachineError("%d: %s" % (number, error), error.code)
+                    if interpreter.modes[STOP] == 10000:
+                        self.pause = number
+                self.next += 1
+
+    def finish(self) -> None:
+        machine = self.machine
+        machine.up()
+        if self.supervisor.tracker:
+            self.supervisor.tracker.ended = True
+        machine.wait()
+        while self.supervisor.tracker:
+            self.supervisor.idle()
+        self.running = False
+        if machine.config.get("home_each_job"):
+            machine.home()
+            machine.motors.enable(False)
+        self.state = "done"

@@ -1,0 +1,63 @@
+"""Goes on with a job that was interrupted."""
+
+import inkstep
+from inkstep import checkpoint
+from inkstep.compat import TYPE_CHECKING
+from inkstep.errors import MachineError
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from inkstep.machine import Machine
+
+
+def position_known(machine: "Machine", record: "Any") -> bool:
+    """Whether the machine's coordinates are still those that the job was drawn in."""
+    if machine.supervisor.alarm or record["switches"] != checkpoint.on_switches(machine):
+        return False
+    if record["switches"]:
+        return bool(machine.motors.on)  # homing again is cheap, and unpowered motors can slip
+    stopped_at = record["steps"]
+    same = record is checkpoint.latest or stopped_at == checkpoint.steps(machine)
+    return machine.homed or bool(stopped_at and same)
+
+
+def interrupted(machine: "Machine") -> "str | None":
+    """The path of the stored job that `run` can go on with, if there is one."""
+    record = checkpoint.load()
+    if record and record["job"] and (record["switches"] or position_known(machine, record)):
+        return record["job"]
+    return None
+
+
+def run(machine: "Machine", wait: bool = True) -> None:
+    """Home if need be, restore the modal state and the tool, and run the rest of the file."""
+    jobs, supervisor = inkstep.load("job"), machine.supervisor
+    jobs.refuse_second(machine)
+    while supervisor.tracker:  # until the last job's checkpoint is written
+        supervisor.sleep()
+    record = checkpoint.load()
+    if not record:
+        raise MachineError("no job was interrupted", 60)
+    path = record["job"]
+    if not path:
+        raise MachineError("the job came from a computer: use `inkstep draw --resume`", 60)
+    if jobs.fingerprint(path) != record["crc"]:
+        raise MachineError(path + " has changed since it was interrupted", 61)
+    if not position_known(machine, record):
+        if not record["switches"]:
+            raise MachineError("the position is lost: put the tool at the origin and zero()", 8)
+        machine.home()
+    with supervisor:
+        rehearsal = jobs.Rehearsal(machine)
+        rehearsal.target = tuple(record["origin"])
+        job = jobs.Job(rehearsal, path)
+        while job.number + 1 < record["line"] and job.step():
+            supervisor.check()
+        runner = jobs.Runner(machine, job, record["crc"], record["origin"])
+        with machine:
+            machine.up()
+            machine.move(*rehearsal.target)
+            machine.down(*rehearsal.tool)
+            job.interpreter.adopt(machine)
+            runner.start(wait)
