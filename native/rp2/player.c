@@ -121,7 +121,7 @@ void rp2_refill(rp2_player *p) {
     }
     mind_tool(p);
     for (uint32_t i = 0; i < SLICES && pending(p) < SLICES; i++) {
-        uint32_t address = s->events + p->slice * s->capacity * (uint32_t)sizeof(ink_event);
+        uint32_t address = s->buffers[p->slice];
         uint32_t count = e->render(e, (ink_event *)(uintptr_t)address, s->capacity, s->slice_ticks);
         if (count) {
             s->stalls += p->moving && !rp2_playing(p);

@@ -22,12 +22,12 @@ typedef struct {
     uint32_t busy;                         // the BUSY bit of a channel's CTRL
     uint32_t clock;                        // address of the microsecond counter
     uint32_t slice_ticks;
-    uint32_t start;    // where the PIO program waits for an event
-    uint32_t override; // the OUTOVER bits of a pin's CTRL
-    uint32_t tool_pin; // address of the tool pin's CTRL, or 0
-    uint32_t events;   // address of SLICES buffers
-    uint32_t capacity; // of each, in events
-    uint32_t stalls;   // written here: how often the pins ran out of events in mid-move
+    uint32_t start;           // where the PIO program waits for an event
+    uint32_t override;        // the OUTOVER bits of a pin's CTRL
+    uint32_t tool_pin;        // address of the tool pin's CTRL, or 0
+    uint32_t stalls;          // written here: how often the pins ran out of events in mid-move
+    uint32_t capacity;        // of a buffer, in events
+    uint32_t buffers[SLICES]; // their addresses
 } rp2_setup;
 
 typedef struct {

@@ -70,9 +70,9 @@ _OTHER_TICKS = const(6)
 _SLICE_TICKS = const(6)
 _START = const(7)
 _TOOL_PIN = const(9)
-_EVENTS = const(10)
+_STALLS = const(10)
 _CAPACITY = const(11)
-_STALLS = const(12)
+_BUFFERS = const(12)
 
 _SLICES = const(5)  # of 0.5 ms each
 _MOST_EVENTS = const(250)  # in a slice
@@ -99,7 +99,7 @@ class Port(Base):
         data, sizes, addresses, _ = self.channels
         start = mem32[_PIO0_BASE + _PIO_SM0_ADDR]
         words = [channel.channel for channel in self.channels] + [_BUSY, _CLOCK]
-        self.setup = array("I", words + [self.tick_hz // 2000, start, _OUTOVER, 0, 0, 0, 0])
+        self.setup = array("I", words + [self.tick_hz // 2000, start, _OUTOVER] + [0] * 8)
 
         # PIO drives all its outputs. Only the pins that `claim` hands to it show them.
         _pio(_PIO_SM0_PINCTRL, 30 << 20)
@@ -121,12 +121,13 @@ class Port(Base):
         setup = self.setup
         capacity = min(setup[_SLICE_TICKS] // (2 * pulse), _MOST_EVENTS) + 8
         if capacity > setup[_CAPACITY]:
-            events = bytearray(8 * capacity * _SLICES)
+            buffers = [bytearray(8 * capacity) for _ in range(_SLICES)]
             while self.playing():
                 pass
             setup[_CAPACITY] = 0  # nothing is rendered while the buffers change
-            setup[_EVENTS], self.events = addressof(events), events
-            setup[_CAPACITY] = capacity
+            for i in range(_SLICES):
+                setup[_BUFFERS + i] = addressof(buffers[i])
+            setup[_CAPACITY], self.buffers = capacity, buffers
 
         def op(target: int) -> int:
             signed = ((setup[_START] + target) ^ 16) - 16
