@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from inkstep_host.drawing import Bounds
     from inkstep_host.placement import Transform
     from inkstep_host.plan import Plan
+    from inkstep_host.raster.burn import Burn
 
 HEADER = "; inkstep job 1"
 GZIP_WINDOW_BITS = 10  # 1 KB, which the smallest board can spare
@@ -60,6 +61,10 @@ class Job:
     def summary(self) -> dict[str, Any]:
         """The figures that `--json` prints."""
         return {**self.plan().summary(), "warnings": self.warnings}
+
+    def burn(self) -> Burn | None:
+        """A picture of the marks, for a job whose shades `plan().paths` do not show."""
+        return None
 
     def cite_source(self, message: str) -> str:
         """Turn the job's line number in `name:line: cause` into that of the user's file."""

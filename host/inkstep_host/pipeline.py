@@ -4,20 +4,25 @@
 >>> job.save("cat.gcode")
 """
 
+import re
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from inkstep_host import cutting
 from inkstep_host.arcs import fit_arcs
-from inkstep_host.commands.image_options import IMAGE_SUFFIXES
 from inkstep_host.drawing import Bounds, Drawing, Layer, Stroke, bounds_of, pack, unpack
 from inkstep_host.errors import InkstepError
+from inkstep_host.files import decode_text
 from inkstep_host.job import Job
-from inkstep_host.placement import describe_misfit, place
-from inkstep_host.settings import JobOptions
+from inkstep_host.placement import check_reach, describe_misfit, place
+from inkstep_host.readers.options import IMAGE_SUFFIXES
+from inkstep_host.settings import JobOptions, Placement, RasterOptions
 from inkstep_host.writer import JobWriter
 
 Config = dict[str, Any]
@@ -45,6 +50,12 @@ def build_job(
 
         config = machines.load(str(machine))
     options = options or JobOptions()
+    if options.passes > 1 and config["tool"]["type"] == "none":
+        raise InkstepError(f"{config['name']} cannot lift its pen between --passes")
+    whole_machine = config
+    if options.placement.workpiece_mm:
+        config, placement = cutting.on_workpiece(config, options.placement)
+        options = replace(options, placement=placement)
     if source is None:
         from inkstep_host.readers.text import read_text
 
@@ -52,14 +63,26 @@ def build_job(
     else:
         job = CONVERTERS[input_kind(Path(source))](Path(source), config, options)
     if config.get("kinematics", {}).get("type", "cartesian") not in _RECTANGULAR:
-        job.plan()  # only the machine's own kinematics know what it can reach
-    return job
+        check_reach(job)  # only the machine's own kinematics know what it can reach
+    if options.placement.workpiece_mm:
+        cutting.check_on_workpiece(job)
+        job.config = whole_machine
+    if options.raster != RasterOptions() and not hasattr(job, "scan"):
+        job.warnings.append(
+            "the flags for --mode raster do nothing here: it needs an image and a laser"
+        )
+    return cutting.frame(job) if options.frame else job
 
 
 def input_kind(path: Path) -> str:
     """The key in CONVERTERS for a file, from its name or else its first bytes."""
     with path.open("rb") as file:
         head = file.read(512)
+    if head.startswith(b"\x1f\x8b"):
+        with suppress(zlib.error):
+            head = zlib.decompressobj(wbits=31).decompress(head, 512)
+    if re.match(r"\s*size\s+\d+\s*,", decode_text(head), re.IGNORECASE):
+        return "engraver"  # whatever its name, which may well end in .gcode
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix in KINDS:
         return KINDS[suffix]
@@ -69,12 +92,16 @@ def input_kind(path: Path) -> str:
         return "svg"
     if suffix in (".pdf", ".ai", ".eps", ".ps", ".dxf", ".dwg", ".cdr", ".hpgl", ".plt"):
         raise InkstepError(f"{path}: inkstep does not read {suffix} files; export it as SVG")
+    if re.search(rb"^\s*\{\s*[-+.\d]+f?\s*,", head, re.MULTILINE):
+        return "waypoints"  # they come as .txt or .h
     return "gcode"
 
 
 def _convert_svg(path: Path, config: Config, options: JobOptions) -> Job:
     from inkstep_host.readers.svg import read_svg
 
+    if options.image.mode == "raster":
+        raise InkstepError(f"{path}: --mode raster needs an image; --hatch fills an SVG's shapes")
     drawing = read_svg(
         path,
         options.svg,
@@ -86,6 +113,14 @@ def _convert_svg(path: Path, config: Config, options: JobOptions) -> Job:
 
 def _convert_image(path: Path, config: Config, options: JobOptions) -> Job:
     from inkstep_host.readers.image import read_image
+
+    mode = options.image.mode
+    if mode == "raster" or (mode is None and config["tool"]["type"] == "laser"):
+        from inkstep_host.raster.grid import job_from_grey
+        from inkstep_host.readers.image.loading import load_grey
+
+        grey = load_grey(path, dpi=options.image.dpi, invert=options.image.invert)
+        return job_from_grey(grey, str(path), config, options)
 
     def final_scale(bounds: Bounds) -> float:
         corners = np.array([(x, y) for x in bounds[::2] for y in bounds[1::2]])
@@ -101,15 +136,39 @@ def _convert_gcode(path: Path, config: Config, options: JobOptions) -> Job:
     return import_gcode(path, config, options)
 
 
+def _convert_engraver_job(path: Path, config: Config, options: JobOptions) -> Job:
+    from inkstep_host.raster.grid import job_from_grey
+    from inkstep_host.readers.engraver import read_engraver_job
+
+    grey, (right_mm, down_mm) = read_engraver_job(path)
+    if options.image.invert:
+        grey.pixels = 255 - grey.pixels
+    if options.placement == Placement():  # where the rows protocol would put it
+        origins = (each["origin"] for each in config["protocols"] if each["type"] == "rows")
+        left, top = next(origins, config["work_area"][::3])
+        options = replace(options, placement=Placement(at_mm=(left + right_mm, top - down_mm)))
+    return job_from_grey(grey, str(path), config, options)
+
+
+def _convert_waypoints(path: Path, config: Config, options: JobOptions) -> Job:
+    from inkstep_host.waypoints import read_waypoints
+
+    drawing = read_waypoints(path, config)
+    return job_from_drawing(drawing, str(path), config, replace(options, order=False))
+
+
 CONVERTERS: dict[str, Callable[[Path, Config, JobOptions], Job]] = {
     "svg": _convert_svg,
     "image": _convert_image,
     "gcode": _convert_gcode,
+    "engraver": _convert_engraver_job,
+    "waypoints": _convert_waypoints,
 }
 KINDS = {
     **dict.fromkeys((".svg", ".svgz"), "svg"),
     **dict.fromkeys(IMAGE_SUFFIXES, "image"),
     **dict.fromkeys((".gcode", ".gc", ".g", ".nc", ".ngc", ".tap", ".cnc"), "gcode"),
+    ".waypoints": "waypoints",
 }
 
 
@@ -132,36 +191,42 @@ def job_from_drawing(drawing: Drawing, name: str, config: Config, options: JobOp
     if speed > config["max_speed"]:
         speed = config["max_speed"]
         warnings.append(f"{config['name']} draws at {speed:g} mm/s at most")
-    writer = JobWriter(Path(name).name, config, speed, options.power_percent or 100)
     tool = config["tool"]["type"]
-    passes = _passes(layers, tool, options)
+    percent = options.power_percent or config["tool"].get("default_power", 100)
+    if tool == "laser" and not options.power_percent:
+        warnings.append(f"burns at {percent:g} % power and {speed:g} mm/s; see --power and --speed")
+    writer = JobWriter(Path(name).name, config, speed, percent, options.constant_power)
+    groups = _groups(layers, tool, options)
     drawn: list[Stroke] = []
     stray_mm = 0.0
-    for layer, pause in passes:
+    for layer, pause in groups:
         strokes, travels = layer.strokes, None
         if options.order and tool == "none":
             from inkstep_host.ordering.retrace import retrace
 
-            route = retrace(strokes, tuple(drawn[-1][-1]) if drawn else None)
+            route = retrace(strokes, tuple(drawn[-1][-1] if drawn else config["start"]))
             strokes, travels = route.strokes, route.travels
             stray_mm += route.stray_mm
         elif options.order:
             from inkstep_host.ordering import order_strokes
 
             strokes = order_strokes(strokes, tuple(drawn[-1][-1]) if drawn else None)
-        if len(passes) > 1:
+            if tool == "laser":
+                strokes = cutting.inner_first(strokes)
+        if len(groups) > 1:
             writer.start_layer(layer.name, pause=pause)
         tolerance_mm = options.tolerance_mm * (1 - FLATTENING_SHARE)
         moves = fit_arcs(strokes, tolerance_mm, config["work_area"], arcs=options.arcs)
-        writer.draw(moves, travels)
-        drawn += strokes
+        for _ in range(options.passes):
+            writer.draw(moves, travels)
+            drawn += strokes
         if tool == "laser" and (dots := int((moves.starts & np.roll(moves.starts, -1)).sum())):
             warnings.append(f"left out {dots} dots: the laser burns only while it moves")
 
     if stray_mm > 0.05:
         warnings.append(f"{config['name']} cannot lift its pen: {stray_mm:.1f} mm of travel shows")
-    if pens := [layer.name for layer, pause in passes if pause]:
-        order = ", ".join([passes[0][0].name, *pens[:8]]) + ", ..." * (len(pens) > 8)
+    if pens := [layer.name for layer, pause in groups if pause]:
+        order = ", ".join([groups[0][0].name, *pens[:8]]) + ", ..." * (len(pens) > 8)
         warnings.append(f"pauses for pen changes ({order}); --pen-change never draws straight on")
     return Job(
         writer.finish(),
@@ -174,23 +239,23 @@ def job_from_drawing(drawing: Drawing, name: str, config: Config, options: JobOp
     )
 
 
-def _passes(layers: list[Layer], tool: str, options: JobOptions) -> list[tuple[Layer, bool]]:
+def _groups(layers: list[Layer], tool: str, options: JobOptions) -> list[tuple[Layer, bool]]:
     """The groups of strokes that are ordered together, and whether a pause comes before each.
 
     Layers that share a pen are ordered as one. A laser keeps them apart: a part that has been
     cut free can no longer be engraved.
     """
     chosen = bool(options.svg.layers)
-    passes = [(layers[0], False)]
+    groups = [(layers[0], False)]
     for layer in layers[1:]:
-        previous = passes[-1][0]
+        previous = groups[-1][0]
         new_pen = tool == "pen" and (chosen or layer.colour != previous.colour)
         pause = {"auto": new_pen, "always": True, "never": False}[options.pen_change]
         if pause or chosen or tool == "laser":
-            passes.append((layer, pause))
+            groups.append((layer, pause))
         else:
             previous.strokes += layer.strokes
-    return passes
+    return groups
 
 
 def _figures(strokes: list[Stroke]) -> dict[str, Any]:

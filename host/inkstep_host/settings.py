@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from inkstep_host.commands.image_options import ImageOptions, TextOptions
+from inkstep_host.readers.options import ImageOptions, TextOptions
 
 PEN_DIALECTS = ("auto", "z", "m3", "m5", "m3s", "m280", "m300", "g0")
 PEN_CHANGES = ("auto", "always", "never")
 DWELL_UNITS = ("auto", "s", "ms")
+DITHERS = ("floyd-steinberg", "jarvis", "ordered")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,8 @@ class Placement:
     height_mm: float | None = None
     at_mm: tuple[float | None, float | None] | None = None  # None on an axis centres it
     rotate_degrees: float = 0.0  # counter-clockwise
+    workpiece_mm: tuple[float, float] | None = None  # stands in for the machine's window
+    workpiece_at_mm: tuple[float | None, float | None] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +48,20 @@ class GcodeOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
+class RasterOptions:
+    """How a laser burns an image. None leaves a choice to the machine file."""
+
+    shades: int | None = None
+    dither: str | None = None
+    gamma: float = 1.0
+    contrast: float = 1.0
+    shade_by: str | None = None  # "power" or "time"
+    one_way: bool = False
+    overscan_mm: float | None = None
+    offset_mm: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class JobOptions:
     """Everything about a conversion but its input and its machine."""
 
@@ -53,9 +70,13 @@ class JobOptions:
     gcode: GcodeOptions = field(default_factory=GcodeOptions)
     image: ImageOptions = field(default_factory=ImageOptions)
     text: TextOptions = field(default_factory=TextOptions)
+    raster: RasterOptions = field(default_factory=RasterOptions)
     speed_mm_s: float | None = None  # None is the machine's draw_speed, or the G-code's own feeds
-    power_percent: float | None = None  # None is full power, or the G-code's own S values
+    power_percent: float | None = None  # None is the machine's, or the G-code's own S values
     tolerance_mm: float = 0.02
     arcs: bool = True
     order: bool = True
     pen_change: str = "auto"
+    passes: int = 1
+    constant_power: bool = False
+    frame: bool = False

@@ -38,14 +38,19 @@ class JobWriter:
     """Collects a drawing's layers into the lines of a job."""
 
     def __init__(
-        self, name: str, config: Mapping[str, Any], speed_mm_s: float, power_percent: float = 100
+        self,
+        name: str,
+        config: Mapping[str, Any],
+        speed_mm_s: float,
+        power_percent: float = 100,
+        constant_power: bool = False,
     ) -> None:
         self.lines = preamble(name, config)
         self._feed = f" F{number(speed_mm_s * 60)}"
         self._laser = config["tool"]["type"] == "laser"
         if self._laser:  # G0 never burns, so the beam is armed once
             power = config["tool"].get("max_power", 1000) * power_percent / 100
-            self.lines.append(f"M4 S{number(power)}")
+            self.lines.append(f"M{3 if constant_power else 4} S{number(power)}")
 
     def start_layer(self, name: str, *, pause: bool) -> None:
         """Name the strokes that follow, and wait for a change of pen first if `pause`."""

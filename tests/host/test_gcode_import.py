@@ -227,7 +227,7 @@ def test_a_pierce_happens_at_the_start_of_the_placed_cut(load):
 
 
 def test_full_power_is_never_assumed_silently(load):
-    assert "full power" in load(program("M3", "M5"), LASER).warnings[1]
+    assert "burns at 100 %" in load(program("M3", "M5"), LASER).warnings[1]
     assert len(load(program("M3 S9", "M5"), LASER).warnings) == 1
 
 

@@ -44,7 +44,7 @@ class Protocol:
     def __init__(self, machine: "Machine", options: "Config", stream: "Any") -> None:
         self.machine, self.stream, self.options = machine, stream, options
         self.pixels = array("i", range(_SIDE))
-        self.byte = bytearray(1)
+        self.unread = b""
         self.burning: Iterator[None] | None = None
         self.abandoned = False  # the job was stopped, so its other rows are not wanted
         self.in_job = False
@@ -66,11 +66,13 @@ class Protocol:
         if self.burning:
             self._queue_more()
             return
-        for _ in range(128):  # then the REPL gets a turn
-            if self.burning or not (self.stream.any() and self.stream.readinto(self.byte)):
-                break
+        data = self.unread or (self.stream.any() and self.stream.read(96)) or b""
+        taken = 0
+        while taken < len(data) and not self.burning:
+            self._take(data[taken])
+            taken += 1
             self.heard_ms = now_ms
-            self._take(self.byte[0])
+        self.unread = data[taken:]
         if (self.spoilt or self.token) and ticks_diff(now_ms, self.heard_ms) > _SILENCE_MS:
             self.spoilt = True  # the RD itself was damaged
             self._end_row()

@@ -7,7 +7,7 @@ block's power while that block runs, and zero at all other times.
 from inkstep import tools
 from inkstep.compat import TYPE_CHECKING, const, micropython, ptr16
 from inkstep.errors import MachineError
-from inkstep.motion.engine import PIXEL_TAIL
+from inkstep.motion.engine import DUTY, PIXEL_TAIL
 from inkstep.motion.planner import DYNAMIC
 
 if TYPE_CHECKING:
@@ -20,8 +20,9 @@ _FULL = const(65535)
 
 
 @micropython.viper
-def _store(ring: ptr16, mask: int, at: int, powers: object, top: int, gain: int) -> int:
+def _store(ring: ptr16, mask: int, at: int, powers: object, top: int) -> int:
     """Put S values from 0 to `top` in the ring as duties. Returns where the next one goes."""
+    gain = (_FULL << 14) // top
     for each in powers:  # type: ignore[attr-defined]
         power = int(each)
         if power >= top:
@@ -42,15 +43,23 @@ class Tool(tools.Tool):
         self.engine = engine = machine.engine
         self.supervisor = machine.supervisor
         self.default_power = min(1, options["default_power"] / 100)
-        self.top = max(1, round(options["max_power"]))
-        self.gain = (_FULL << 14) // self.top
+        self.options = options
         self.head = engine.state[PIXEL_TAIL]  # counts pixels, and wraps at 16 bits
-        scale = engine.port.tool_output(machine.config["pins"]["laser"], int(options["pwm_hz"]), 0)
-        engine.wire_tool(scale, 0, options["burn_limit_s"])
+        pin = machine.config["pins"]["laser"]
+        self.pwm_top = engine.port.tool_output(pin, int(options["pwm_hz"]), 0)
+        self.override(1)
+
+    def override(self, scale: float) -> None:
+        """Scale all power. Less acts at once; more only on the moves queued from now on."""
+        self.scale, self.boost = scale, max(1, scale)
+        self.top = max(1, round(self.options["max_power"] / self.boost))
+        self.engine.wire_tool(int(self.pwm_top * min(1, scale)), 0, self.options["burn_limit_s"])
+        self.engine.state[DUTY] = _FULL + 1  # no duty is this, so the engine sends its own again
 
     def set(self, power: float, dynamic: bool) -> None:
-        planner = self.planner
-        planner.tool, planner.flags = int(power * _FULL), DYNAMIC if dynamic else 0
+        power *= self.boost
+        self.planner.tool = int(power * _FULL) if power < 1 else _FULL
+        self.planner.flags = DYNAMIC if dynamic else 0
 
     def standing(self, duty: int) -> int:
         return 0
@@ -67,5 +76,5 @@ class Tool(tools.Tool):
         else:  # take back the room of rows that were dropped, or were too short to queue
             self.head = engine.state[PIXEL_TAIL]
         first = self.head
-        self.head = _store(engine.pixels, mask, first, powers, self.top, self.gain)
+        self.head = _store(engine.pixels, mask, first, powers, self.top)
         return first

@@ -7,7 +7,6 @@ from dataclasses import fields
 from typing import Any
 
 from inkstep_host.readers.options import ALIGNMENTS, MODES, ImageOptions, TextOptions
-from inkstep_host.readers.options import IMAGE_SUFFIXES as IMAGE_SUFFIXES
 from inkstep_host.units import length_mm
 
 

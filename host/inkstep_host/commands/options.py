@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from inkstep_host import settings, units
 from inkstep_host.cli import one_line
-from inkstep_host.commands import image_options
+from inkstep_host.commands import image_options, laser_options
 
 if TYPE_CHECKING:
     from inkstep_host.job import Job
@@ -55,6 +55,7 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     _add_gcode_arguments(parser)
     image_options.add_image_arguments(parser)
     image_options.add_text_arguments(parser)
+    laser_options.add_arguments(parser)
 
 
 def _add_placement_arguments(parser: argparse.ArgumentParser) -> None:
@@ -97,7 +98,7 @@ def _add_drawing_arguments(parser: argparse.ArgumentParser) -> None:
         "--power",
         type=checked(lambda text: float(text.removesuffix("%")), 0.1, 100),
         metavar="PERCENT",
-        help="laser power (default: 100)",
+        help="laser power; in an image, that of black (default: the machine's)",
     )
     add(
         "--tolerance",
@@ -111,7 +112,8 @@ def _add_drawing_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--dpi",
         type=checked(float, 1, 100_000),
-        help="pixels per inch of an SVG or an image (default: from the file, else 96)",
+        help="pixels per inch of an SVG or an image (default: from the file, else 96); "
+        "a laser also burns the image at this resolution",
     )
 
 
@@ -168,6 +170,8 @@ def job_options(args: argparse.Namespace) -> settings.JobOptions:
         args.usage_error("--fit chooses the size, so it cannot go with --width or --height")
     if args.center and args.at:
         args.usage_error("give either --center or --at; --at 10,center centres one axis")
+    if args.workpiece_at and not args.workpiece:
+        args.usage_error("--workpiece-at needs --workpiece")
     return settings.JobOptions(
         placement=settings.Placement(
             fit=args.fit,
@@ -177,6 +181,8 @@ def job_options(args: argparse.Namespace) -> settings.JobOptions:
             height_mm=args.height,
             at_mm=args.at,
             rotate_degrees=args.rotate,
+            workpiece_mm=args.workpiece,
+            workpiece_at_mm=args.workpiece_at,
         ),
         svg=settings.SvgOptions(
             dpi=args.dpi,
@@ -192,12 +198,16 @@ def job_options(args: argparse.Namespace) -> settings.JobOptions:
         ),
         image=image_options.image_options(args),
         text=image_options.text_options(args),
+        raster=laser_options.raster_options(args),
         speed_mm_s=args.speed,
         power_percent=args.power,
         tolerance_mm=args.tolerance,
         arcs=not args.no_arcs,
         order=not args.keep_order,
         pen_change=args.pen_change,
+        passes=args.passes,
+        constant_power=args.constant_power,
+        frame=args.frame,
     )
 
 

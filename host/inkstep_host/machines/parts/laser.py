@@ -86,7 +86,7 @@ PARTS = [
         pins=lambda smoke: {"smoke": "adc", "fan": "output"},
         finish=_finish_smoke,
     ),
-    Part("sensors", "watchdog", {"timeout_s": number(2, 0.5, 8)}),
+    Part("sensors", "watchdog", {"timeout_s": number(2, 1, 8)}),
     Part(
         "protocols",
         "rows",

@@ -20,6 +20,7 @@ from inkstep_host.readers.gcode.geometry import Geometry
 from inkstep_host.readers.gcode.recorder import record
 from inkstep_host.readers.gcode.signals import follow
 from inkstep_host.readers.gcode.steps import (
+    Command,
     Move,
     Step,
     figures,
@@ -74,7 +75,8 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
     if in_ms and options.gcode.dwell_unit == "auto":
         warnings.append("read G4 P as milliseconds; --dwell-unit s overrides that")
     if recording.assumed_power and not options.power_percent:
-        warnings.append("the file sets no laser power, so it burns at full power; see --power")
+        percent = config["tool"].get("default_power", 100)
+        warnings.append(f"the file sets no laser power, so it burns at {percent:g} %; see --power")
     if recording.ignored:
         codes = ", ".join(f"{code} (line {line})" for code, line in recording.ignored.items())
         warnings.append(f"left out codes meant for another controller: {codes}")
@@ -85,7 +87,8 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
 
     steps = _placed(recording.steps, options.placement, config, name)
     _check_bounds(steps, config, options.placement, name)
-    steps = _with_speed_and_power(steps, config, options, warnings)
+    steps = _with_speed_and_power(steps, config, options, warnings) * options.passes
+    _check_dwells(steps, config, name)
 
     unchanged = steps == recording.steps and not (in_ms or recording.repaired)
     native = unchanged and dialect.name == "m3" and not dialect.rapids_draw
@@ -136,6 +139,17 @@ def _check_bounds(
         "--center, --at and --fit leave out such moves"
     )
     raise InkstepError(f"{name}:{move.line}: {cause}")
+
+
+def _check_dwells(steps: Sequence[Step], config: dict[str, Any], name: str) -> None:
+    """Refuse now a wait with the beam on that would end in an alarm halfway through the job."""
+    limit_s = config["tool"].get("burn_limit_s", float("inf"))
+    for step in steps:
+        if isinstance(step, Command) and step.power and float(step.text[4:]) >= limit_s:
+            raise InkstepError(
+                f"{name}:{step.line}: {step.text} keeps the beam on in one place, and the limit "
+                f"of {config['name']} is {limit_s:g} s (tool.burn_limit_s)"
+            )
 
 
 def _with_speed_and_power(

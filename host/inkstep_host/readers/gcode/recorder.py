@@ -59,7 +59,9 @@ class _Recorder:
         self._add = self.recording.steps.append
         self._dialect, self._dwell_unit_s = dialect, dwell_unit_s
         self._laser = config["tool"]["type"] == "laser"
-        self._full_power = config["tool"].get("max_power", 1000) if self._laser else 1
+        tool = config["tool"]
+        laser_power = tool.get("max_power", 1000) * tool.get("default_power", 100) / 100
+        self._default_power = laser_power if self._laser else 1
         self._geometry = Geometry(config)
         self._has_moved = self._has_marked = False
         self._dot: int | None = None  # the line that lowered the pen, if it has not moved since
@@ -142,7 +144,7 @@ class _Recorder:
             return signals.powers if down else (None,), signals.spindle
         if self._dialect.name != "m3" or not signals.spindle or not signals.powers:
             self.recording.assumed_power |= down and self._laser
-            return (self._full_power if down else None,), "M4"
+            return (self._default_power if down else None,), "M4"
         if self._laser:
             return signals.powers, signals.spindle
         return tuple(1 if power > 0 else None for power in signals.powers), "M4"
