@@ -39,9 +39,11 @@ class Scenario:
         row = [int(more.pop("pixels", 0)), int(more.pop("first_pixel", 0))]
         self._add(LINE, shape + row, beats * 256, speed, accel, **more)
 
-    def circle(self, radius: int, clockwise: bool, speed: float, accel: float) -> None:
+    def circle(
+        self, radius: int, clockwise: bool, speed: float, accel: float, **more: float
+    ) -> None:
         shape = [0, 0, radius * 256, 0, 1 << 23, -radius if clockwise else radius]
-        self._add(ARC, shape, round(2 * math.pi * radius * 256), speed, accel)
+        self._add(ARC, shape, round(2 * math.pi * radius * 256), speed, accel, **more)
 
     def dwell(self, milliseconds: int, tool: int = 0) -> None:
         self.blocks.append([DWELL, 0, 0, 0, milliseconds, TICK_HZ // 1000 * 4096, tool] + [0] * 11)

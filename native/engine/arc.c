@@ -12,15 +12,13 @@
 #include "internal.h"
 
 #define MAX_OFFSET (1 << 26)
-#define UNIT_ASPECT (1u << 23)
-#define MAX_DISTANCE (3 * INK_BEAT)
 #define MAX_OVERRUN 8 // steps past the planned length before heading straight for the end
 
 bool ink_arc_load(ink_engine *e) {
     const ink_block *block = e->block;
     ink_arc *arc = &e->arc;
     uint32_t aspect = block->arc.aspect;
-    if (aspect < UNIT_ASPECT / 64 || aspect > UNIT_ASPECT * 64 || block->arc.unit == 0) {
+    if (aspect < INK_UNIT_ASPECT / 64 || aspect > INK_UNIT_ASPECT * 64 || block->arc.unit == 0) {
         return false;
     }
 
@@ -32,7 +30,7 @@ bool ink_arc_load(ink_engine *e) {
         }
         // The true start is on the circle. The motor stands up to half a step from there.
         int32_t rounding = INK_SUBSTEPS / 2 - (int32_t)(e->fraction[axis] & 255);
-        int64_t weight = axis ? aspect : UNIT_ASPECT;
+        int64_t weight = axis ? aspect : INK_UNIT_ASPECT;
         arc->at[axis] = start + rounding;
         arc->to_go[axis] = ink_whole_steps(e, axis, delta);
         arc->curve[axis] = weight << 8;
@@ -66,17 +64,12 @@ static inline void step(ink_arc *arc, uint32_t axis, int32_t way) {
     arc->to_go[axis] -= way;
 }
 
-// Anticlockwise, x moves against the sign of y, and y with the sign of x.
-static inline int32_t way_round(const ink_arc *arc, uint32_t axis, bool clockwise) {
-    return ((arc->at[axis ^ 1] < 0) ^ clockwise ^ axis) ? 1 : -1;
-}
-
 static void follow_circle(ink_arc *arc, bool clockwise) {
     uint32_t major = magnitude(arc->gradient[0]) > magnitude(arc->gradient[1]);
     uint32_t minor = major ^ 1;
-    step(arc, major, way_round(arc, major, clockwise));
+    step(arc, major, ink_way_round(arc, major, clockwise));
 
-    int32_t way = way_round(arc, minor, clockwise);
+    int32_t way = ink_way_round(arc, minor, clockwise);
     int64_t slope = way > 0 ? arc->gradient[minor] : -arc->gradient[minor];
     int64_t midpoint = sum(arc->discriminant, (slope + (arc->curve[minor] >> 1)) >> 1);
     if ((midpoint < 0) == (slope > 0)) {
@@ -121,5 +114,5 @@ uint32_t ink_arc_beat(ink_engine *e) {
     arc->swept += ink_abs(x * dy - y * dx);
     uint32_t distance = ink_divide(arc->swept, unit);
     arc->swept -= distance * unit;
-    return ink_max(ink_min(distance, MAX_DISTANCE), 1);
+    return ink_max(ink_min(distance, INK_MAX_DISTANCE), 1);
 }

@@ -78,17 +78,24 @@ static bool find_work(ink_engine *e) {
     return true;
 }
 
-static void begin_beat(ink_engine *e) {
+// The fast paths may first run up to `room` whole beats, within `ticks`.
+static void begin_beat(ink_engine *e, uint32_t room, uint32_t ticks) {
     const ink_block *block = e->block;
     uint32_t kind = block->kind & INK_KIND, interval;
+    if (kind == INK_LINE && ink_sprint_line(e, room, ticks)) {
+        return;
+    }
     e->wanted = block->tool;
+    e->last_beat = false;
     if (kind == INK_DWELL) {
         e->wanted = block->kind & INK_DYNAMIC ? 0 : block->tool;
         e->steps = 0;
         e->last_beat = --e->left == 0;
         interval = block->period / INK_TICK;
-    } else {
-        interval = ink_advance(e, kind == INK_ARC ? ink_arc_beat(e) : ink_line_beat(e));
+    } else if (kind == INK_LINE) {
+        interval = ink_advance(e, ink_line_beat(e));
+    } else if (!(interval = ink_sprint_arc(e, room, ticks))) {
+        interval = ink_advance(e, ink_arc_beat(e));
     }
     e->resting = false;
     if (e->wanted != e->duty) {
@@ -159,9 +166,8 @@ uint32_t ink_render(ink_engine *e, ink_event *events, uint32_t capacity, uint32_
         } else if (e->fault || !find_work(e)) {
             come_to_rest(e);
             break;
-        } else if ((e->block->kind & INK_KIND) != INK_LINE ||
-                   !ink_sprint(e, (uint32_t)(full - e->out) + 1, budget)) {
-            begin_beat(e);
+        } else {
+            begin_beat(e, (uint32_t)(full - e->out) + 1, budget);
         }
     }
     ink_limit_burn(e);

@@ -9,6 +9,8 @@
 
 #define INK_TICK 64 // `due` and intervals are in 1/64 tick
 #define INK_MAX_INTERVAL (1u << 29)
+#define INK_MAX_DISTANCE (3 * INK_BEAT) // of one beat on an arc
+#define INK_UNIT_ASPECT (1 << 23)
 
 // maths.c: Cortex-M0 has no divide and no long multiply, and the module links no libgcc.
 uint32_t ink_divide(uint32_t dividend, uint32_t divisor);
@@ -26,14 +28,17 @@ uint32_t ink_line_beat(ink_engine *e);
 bool ink_arc_load(ink_engine *e);
 uint32_t ink_arc_beat(ink_engine *e);
 
-// sprint.c
-bool ink_sprint(ink_engine *e, uint32_t room, uint32_t ticks);
+// sprint_line.c and sprint_arc.c
+uint32_t ink_sprint_arc(ink_engine *e, uint32_t room, uint32_t ticks);
+bool ink_sprint_line(ink_engine *e, uint32_t room, uint32_t ticks);
 
 // output.c
 void ink_emit(ink_engine *e, uint32_t op, uint32_t value, uint32_t min_wait);
 void ink_send_levels(ink_engine *e);
 void ink_face(ink_engine *e, uint32_t axes, uint32_t backward);
 void ink_send_steps(ink_engine *e);
+void ink_count_steps(ink_engine *e, uint32_t axis, uint32_t steps);
+bool ink_plain(const ink_engine *e);
 
 // tool.c
 void ink_send_tool(ink_engine *e);
@@ -62,6 +67,11 @@ static inline int32_t ink_whole_steps(ink_engine *e, uint32_t axis, int32_t delt
     int32_t total = (int32_t)(e->fraction[axis] & 255) + delta;
     e->fraction[axis] = (uint32_t)total & 255;
     return total >> 8;
+}
+
+// Anticlockwise, x moves against the sign of y, and y with the sign of x.
+static inline int32_t ink_way_round(const ink_arc *arc, uint32_t axis, bool clockwise) {
+    return ((arc->at[axis ^ 1] < 0) ^ clockwise ^ axis) ? 1 : -1;
 }
 
 #endif

@@ -70,3 +70,16 @@ void ink_send_steps(ink_engine *e) {
         ink_send_levels(e);
     }
 }
+
+// Whether the fast paths may send steps of axes 0 and 1 themselves, and count them afterwards.
+bool ink_plain(const ink_engine *e) {
+    return !((e->block->kind & INK_SLACK) | e->axis[0].coils | e->axis[1].coils | e->min_wait) &&
+           e->due >= 0 && e->axis[0].step && e->axis[1].step;
+}
+
+void ink_count_steps(ink_engine *e, uint32_t axis, uint32_t steps) {
+    uint32_t moved = e->backward >> axis & 1 ? 0u - steps : steps;
+    e->position[axis] = (int32_t)((uint32_t)e->position[axis] + moved);
+    e->axis[axis].phase += moved;
+    e->stepped |= steps != 0;
+}

@@ -48,8 +48,9 @@ static void invent(ink_block *block) {
     if ((block->kind & INK_KIND) == INK_ARC) {
         block->arc.start[0] = either_sign(sized(26));
         block->arc.start[1] = either_sign(sized(26));
-        block->arc.aspect = (1u << 17) + sized(28);
-        block->arc.unit = either_sign(1 + sized(20));
+        block->arc.aspect = any() & 1 ? 1u << 23 : (1u << 17) + sized(28);
+        block->arc.unit =
+            either_sign(1 + (any() & 1 ? sized(20) : (uint32_t)abs(block->arc.start[0]) >> 8));
     } else if (any() % 4 == 0) {
         block->line.pixels = sized(6) % (block->length / INK_BEAT + 1);
         block->line.first_pixel = any();

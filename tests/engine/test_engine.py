@@ -80,10 +80,12 @@ def test_a_single_step_from_rest_takes_the_time_of_a_triangle(play):
     assert play(one_line([1])).step_times(0) == pytest.approx([2 * (1 / 1e5) ** 0.5], rel=0.003)
 
 
-def test_the_fast_path_and_the_slice_length_change_no_step(play):
+def test_the_fast_paths_and_the_slice_length_change_no_step(play):
     def variant(slice_ticks, flags):  # a slack block always takes the general path
         scenario = Scenario(top_speed=120_000, slice_ticks=slice_ticks)
         scenario.line([9000.3, -7000.6], 100_000, 2e6, exit=30_000, flags=flags)
+        scenario.circle(1500, False, 90_000, 2e6, exit=9000, flags=flags)
+        scenario.circle(37, True, 9000, 2e6, exit=9000, flags=flags)
         return one_line([300.1, 8000], 60_000, 2e6, scenario, flags=flags)
 
     general, *others = play(variant(10_000, SLACK), variant(10_000, 0), variant(333, 0))

@@ -233,6 +233,8 @@ class Planner:
         fade = memory_mm / (memory_mm + last_mm)
         turned_a, turned_b = self.turned
         self.turned = turned_a, turned_b = turned_a * fade + change_a, turned_b * fade + change_b
+        if turn > 0.7:  # a real corner, which says nothing about the path after it
+            self.turned = 0.0, 0.0
         per_turn = corner * corner / (memory_mm + (last_mm + length_mm) / 2)
         used_a, used_b = abs(turned_a) * per_turn, abs(turned_b) * per_turn
         most_a, most_b = self.accelerations

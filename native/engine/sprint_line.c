@@ -1,4 +1,4 @@
-// The fast path: many beats of a plain two-axis line in one tight loop.
+// The fast path for lines: many beats of a plain two-axis line in one tight loop.
 //
 // It gives exactly the steps and times that line.c, speed.c and output.c would give beat by beat.
 // It only runs where none of their special cases can arise, and leaves the last beat to them.
@@ -25,12 +25,6 @@ static uint32_t even_stretch(const ink_engine *e, uint32_t ceiling, int32_t *slo
         change = spare;
     }
     return ink_divide(change, accel);
-}
-
-static void count_steps(ink_engine *e, uint32_t axis, uint32_t steps) {
-    uint32_t moved = e->backward >> axis & 1 ? 0u - steps : steps;
-    e->position[axis] = (int32_t)((uint32_t)e->position[axis] + moved);
-    e->axis[axis].phase += moved;
 }
 
 // Runs up to `beats` beats or `ticks` of time, whichever ends first.
@@ -68,9 +62,8 @@ static void run(ink_engine *e, uint32_t beats, uint32_t ticks, int32_t slope, ui
 
     line->error[0] = error_a;
     line->error[1] = error_b;
-    count_steps(e, 0, steps_a);
-    count_steps(e, 1, steps_b);
-    e->stepped |= (steps_a | steps_b) != 0;
+    ink_count_steps(e, 0, steps_a);
+    ink_count_steps(e, 1, steps_b);
     e->left -= (beats - left) * INK_BEAT;
     e->due = (int32_t)(now - sent * INK_TICK);
     e->rendered += sent;
@@ -78,11 +71,10 @@ static void run(ink_engine *e, uint32_t beats, uint32_t ticks, int32_t slope, ui
 }
 
 // Returns false, having done nothing, when the next beat needs the general path.
-bool ink_sprint(ink_engine *e, uint32_t room, uint32_t ticks) {
+bool ink_sprint_line(ink_engine *e, uint32_t room, uint32_t ticks) {
     const ink_block *block = e->block;
-    bool plain = (block->kind & (INK_KIND | INK_SLACK)) == INK_LINE && e->line.axes <= 2 &&
-                 !(block->line.pixels | e->axis[0].coils | e->axis[1].coils);
-    if (!plain || e->left <= 2 * INK_BEAT || e->due < 0 || e->min_wait || e->duty != block->tool) {
+    if (block->line.pixels || e->line.axes > 2 || e->left <= 2 * INK_BEAT || !ink_plain(e) ||
+        e->duty != block->tool) {
         return false;
     }
     int32_t slope = 0;
