@@ -66,7 +66,7 @@ class Interpreter:
         self._lift()
         machine.move(*point)
         if not up:
-            machine.down()
+            machine.down(1)
             self.spline = Spline(
                 joints, self._line, _PIECE_DEGREES, _STRAIGHT_DEGREES, _MOST_PIECES
             )

@@ -36,7 +36,7 @@ class _Pen:
     def move(self, x: float, y: float) -> None:
         self.at = x, y
 
-    def down(self) -> None:
+    def down(self, power: float) -> None:
         self.strokes.append([self.at])
 
     def line(self, x: float, y: float, speed: None) -> None:

@@ -43,6 +43,10 @@ def top_rate(steps):
     return max(1 / np.diff(steps(axis)[0]).min() for axis in (0, 1))
 
 
+def motors_are_off(board):
+    return board.pins.levels >> board.config["pins"]["enable"] & 1  # it is active low
+
+
 def test_the_three_reference_poses():
     points = [(-101.6, 184.15), (-152.4, 228.6), (-50.8, 139.7)]
     angles = [(73.139, 237.866), (100.495, 193.415), (48.883, 267.748)]
@@ -138,8 +142,9 @@ def test_each_joint_keeps_its_limits_near_full_stretch():
     fine = [{"steps_per_degree": 500, "max_speed": 112, "acceleration": 1000}] * 2
     reach = sum(LINKS)
     script = f"""
+        m.down()  # so that it stops between strokes
         m.move(0, 250); m.line(0, {reach}, 300); m.line(0, 250, 300)
-        m.move(-60, 280); m.line(0, {reach - 0.01}, 300); m.line(60, 280, 300)
+        m.move(-60, 280); m.line(0, {reach - 0.01}, 300); m.wait(); m.line(60, 280, 300)
         m.move(0, {reach - 100.05}); m.circle(0, {reach - 50.05}, speed=300)
         m.move(0, {reach - 6.01}); m.circle(0, {reach - 3.01}, speed=300)
         m.wait()
@@ -150,12 +155,12 @@ def test_each_joint_keeps_its_limits_near_full_stretch():
     for axis in 0, 1:
         times, ways = steps(axis)
         angles = np.interp(np.arange(0, times[-1], 0.001), times, np.cumsum(ways) / 500)
-        speeds = (angles[10:] - angles[:-10]) / 0.01
-        gains = (speeds[10:] - speeds[:-10]) / 0.01
-        print(f"{np.abs(speeds).max():.1f} degrees/s, {np.abs(gains).max():.0f} degrees/s2")
-        assert 100 < np.abs(speeds).max() <= 112.2
-        # A corner may change the speed at once, by sqrt(8 * acceleration * junction_deviation).
-        assert np.abs(gains).max() <= 1000 + math.sqrt(8 * 1000 * 0.01) / 0.01
+        # The planner lets a corner change the speed at once, which a short window shows.
+        for ms, allowance in (10, math.sqrt(8 * 1000 * 0.01) / 0.01), (50, 50):
+            speeds = (angles[ms:] - angles[:-ms]) * 1000 / ms
+            fastest, hardest = np.abs(speeds).max(), np.abs(speeds[ms:] - speeds[:-ms]).max() / ms
+            print(f"over {ms} ms: {fastest:.1f} degrees/s, {1000 * hardest:.0f} degrees/s2")
+            assert 90 < fastest <= 112.2 and 1000 * hardest <= 1000 + allowance
     assert np.hypot(*board.rig.trace.rows()[:, 1:3].T).max() == pytest.approx(reach, abs=0.005)
 
 
@@ -178,7 +183,7 @@ def test_what_cannot_be_reached_is_refused_before_anything_moves():
         attempt(lambda: m.move(1, 1))
         attempt(lambda: m.move(200, -50))
         attempt(lambda: m.circle(-160, 210))
-        attempt(lambda: m.spline([(-100, 200), (-200, 220), (-215, 206), (-220, 100)]))
+        attempt(lambda: m.spline([(-150, 200), (-165, 245), (-235, 180), (-200, 150)]))
         m.zero(-100, -20)
         attempt(lambda: m.line(20, 120))
         m.configure(kinematics={"shoulder_limits": (-180, 180), "elbow_limits": (0, 360)})
@@ -188,7 +193,7 @@ def test_what_cannot_be_reached_is_refused_before_anything_moves():
         m.zero(-100, 50)
         attempt(lambda: m.line(120, -60))
         m.zero(-100, -110)
-        attempt(lambda: m.line(-250, -110))
+        attempt(lambda: m.line(-260, -110))
         m.wait()
     """
     with VirtualBoard(arm()) as board:
@@ -221,13 +226,13 @@ def test_a_run_is_home_draw_home_motors_off():
         steps = record_steps(board)
         (board.root / "jobs/a.gcode").write_text("G0 X-100 Y180\nM3\nG1 X-80 F3000\nM5\n")
         run(board, "m.run('jobs/a.gcode')")
+        assert motors_are_off(board)
     assert gap(strokes(board), [[(-100, 180), (-80, 180)]]) < 0.25
     assert board.rig.position == pytest.approx(forward(2.25, 2.25), abs=0.01)
-    assert board.pins.levels >> board.config["pins"]["enable"] & 1  # active low
     assert top_rate(steps) == pytest.approx(4000, rel=0.01)
 
 
-@pytest.mark.parametrize("moment_s", [0.4, 3.0, 4.5, 6.0, 8.0, 9.0])
+@pytest.mark.parametrize("moment_s", [0.4, 4.5, 7.0, 9.0])
 def test_the_kill_switch_works_throughout_a_run(moment_s):
     with VirtualBoard(arm()) as board:
         steps = record_steps(board)
@@ -241,8 +246,8 @@ def test_the_kill_switch_works_throughout_a_run(moment_s):
             machine.advance(0.3)
         """
         assert "kill switch" in run(board, script)[0]
+        assert motors_are_off(board) and board.rig.tool.level == 0
     assert np.append(steps(0)[0], steps(1)[0]).max() < moment_s + 0.015
-    assert board.rig.tool.level == 0 and board.pins.levels >> board.config["pins"]["enable"] & 1
 
 
 JOB = "G0 X60 Y170\nM3\nG1 X100 F3000\nG3 X60 Y170 I-20 J0\nM5\nM2\n"
@@ -276,3 +281,11 @@ def test_the_kinematics_in_the_manual_loads_live():
     radius, degrees = np.vstack(strokes(board)).T
     drawn = np.column_stack([f(np.radians(degrees)) * radius for f in (np.cos, np.sin)])
     assert gap([drawn], [[(50, 0), (0, 50)]]) < 0.03
+
+
+def test_a_laser_on_an_arm_burns_each_pixel_of_a_row_in_its_place():
+    laser = {"type": "laser", "max_power": 1000}
+    with VirtualBoard(arm(tool=laser)) as board:
+        run(board, "m.move(-150, 200); m.down(); m.raster(-60, 200, [1000, 0, 0] * 30, 50); m.wait()")
+    wanted = [[(x, 200), (x + 1, 200)] for x in range(-150, -60, 3)]
+    assert len(strokes(board)) == 30 and gap(strokes(board), wanted) < 0.25

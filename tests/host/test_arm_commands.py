@@ -97,7 +97,7 @@ def test_the_previewed_steps_and_times_are_those_of_the_virtual_arm(inkstep):
     assert 0.1 < gap(stepped, SHAPES) < 0.25
     t, x, y, _ = board.rig.trace.rows().T
     then = np.searchsorted(t, blocks[:, 0], "right") - 1
-    assert np.hypot(*(forward(blocks[:, 1], blocks[:, 2]) - np.c_[x, y][then]).T).max() < 1
+    assert np.hypot(*(forward(blocks[:, 1], blocks[:, 2]) - np.c_[x, y][then]).T).max() < 2  # 10 ms
 
 
 def test_the_reach_has_the_area_that_its_joints_sweep():

@@ -42,12 +42,13 @@ def run(args: argparse.Namespace) -> int:
     figures = job.summary()
     burn = job.burn()
     paths, joints, underlay = [] if burn else job.plan().paths, None, None
-    if paths and len(job.plan().blocks):  # on an arm, a step is large enough to see
-        from inkstep_host.joints import stepped_paths
-
-        joints = job.plan().blocks
-        paths = stepped_paths(joints, job.config)
     is_arm = job.config["kinematics"]["type"] == "scara"
+    if paths and len(job.plan().blocks):
+        joints = job.plan().blocks
+        if is_arm:  # its steps are large enough to see
+            from inkstep_host.joints import stepped_paths
+
+            paths = stepped_paths(joints, job.config)
     if (args.overlay or (is_image and is_arm)) and job.page and job.transform:
         from inkstep_host.readers.image.loading import load_grey
 
