@@ -11,11 +11,14 @@ in raw deflate streams. The index is text, with ` /motion/planner:START,SKIP ` f
 stream starts START bytes after the index, and holds SKIP bytes of other members first.
 """
 
+import gc
 import os
 import sys
 
 import deflate
 import vfs
+
+import inkstep
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,7 +27,7 @@ if TYPE_CHECKING:
 
 class Modules:
     def __init__(self, folder: str) -> None:
-        self.folder, self.index = folder, ""
+        self.folder, self.index, self.opened = folder, "", 0
         if "modules.bin" in os.listdir(folder):
             with open(folder + "/modules.bin", "rb") as file:
                 head = file.read(3)
@@ -56,6 +59,9 @@ class Modules:
         return (0x8000 if suffix else 0x4000,) + (0,) * 9
 
     def open(self, path: str, mode: str) -> "Any":
+        self.opened += 1
+        if inkstep._frugal or self.opened % 4 == 0:
+            gc.collect()  # or code would be strewn among the garbage, and no large block left
         found = self.find(path)
         if found:
             return open(found, mode)

@@ -26,7 +26,7 @@ def reload() -> None:
     inkstep.open()
     running = inkstep.Handle.machine
     supervisor = running.supervisor
-    if supervisor.holds and not running.engine.done():
+    if len(supervisor.holds) > ("checkpoint" in supervisor.holds) and not running.engine.done():
         raise MachineError("the machine is paused in mid-move: resume() or stop() it first", 8)
     supervisor.busy += 1  # keeps its tasks from running, but its sensors go on watching
     try:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Retention:
-    """Three words: each motor's position, and a check word that also says whether it is homed."""
+    """Three words: each motor's position, and a check whose low bits say how it was homed."""
 
     def __init__(self, machine: "Machine") -> None:
         self.machine = machine
@@ -23,7 +23,7 @@ class Retention:
         self.kept = True
 
     def check(self, a: int, b: int) -> int:
-        """Ties the position to the machine it is of. It is even, and 0 if it must not be kept."""
+        """Ties the position to the machine it is of. It is 0 if it must not be kept."""
         config = self.machine.config
         if config is not self.config:
             self.config, motors = config, config["motors"]
@@ -32,16 +32,17 @@ class Retention:
             plain = all(each["type"] == "stepdir" and not each["backlash"] for each in motors)
             facts = repr((motors, config["kinematics"], config["homing"], config["start"]))
             self.seed = plain and config["idle_timeout_s"] and binascii.crc32(facts.encode())
-        return self.seed and binascii.crc32(b"%d %d" % (a, b), self.seed) >> 3 << 1
+        return self.seed and binascii.crc32(b"%d %d" % (a, b), self.seed) >> 4 << 2
 
     def restore(self) -> None:
         machine, supervisor = self.machine, self.machine.supervisor
         words = [hardware.mem32[self.address + 4 * i] for i in range(3)]
         a, b, check = [(word + 0x80000000 & 0xFFFFFFFF) - 0x80000000 for word in words]
-        if check and check & ~1 == self.check(a, b):
+        if check and check & ~3 == self.check(a, b):
             machine.engine.place(0, a)
             machine.engine.place(1, b)
             supervisor.homed, supervisor.alarm = bool(check & 1), None
+            machine.by_switches = bool(check & 2)
             machine.stop()  # the planner carries on from where the engine is
 
     def forget(self) -> None:
@@ -57,5 +58,6 @@ class Retention:
             self.kept = True
             a, b = engine.substeps(0), engine.substeps(1)
             check = self.check(a, b)
-            for i, word in enumerate((a, b, check and check | supervisor.homed)):
+            homed = supervisor.homed | self.machine.by_switches << 1
+            for i, word in enumerate((a, b, check and check | homed)):
                 hardware.mem32[self.address + 4 * i] = word

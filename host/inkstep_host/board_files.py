@@ -84,12 +84,12 @@ class BoardFiles:
     def entries(self, paths: Iterable[str], deep: bool = True) -> dict[str, Entry]:
         """Those of `paths` that exist. If `deep`, with hashes and all that folders hold."""
         full = [self.root + path.rstrip("/") for path in paths]
-        output = self.link.exec(f"any(_files.list(p,{deep})for p in {full!r})")
+        output = self.link.exec(f"any(_files.still(_files.list,p,{deep})for p in {full!r})")
         rows = [json.loads(line) for line in output.splitlines() if line.startswith('["')]
         return {path.removeprefix(self.root): Entry(*rest) for path, *rest in rows}
 
     def read(self, path: str) -> bytes:
-        output = self.link.exec(f"_files.dump({self.root + path!r})")
+        output = self.link.exec(f"_files.still(_files.dump,{self.root + path!r})")
         return b"".join(map(base64.b64decode, output.split()))
 
     def write(
@@ -104,7 +104,7 @@ class BoardFiles:
                 self.link.exec(f"_files.add({base64.b64encode(chunk)!r})")
                 progress(len(chunk))
             self.link.exec("_files.still(_files.file.close)")
-            if self.link.eval(f"_files.hash({partial!r})") != digest(data):
+            if self.link.eval(f"_files.still(_files.hash,{partial!r})") != digest(data):
                 raise BoardError("it reads back wrong; try again, and suspect the board's flash")
         except BoardError as error:
             self._discard()

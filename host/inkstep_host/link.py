@@ -20,6 +20,7 @@ from inkstep_host.errors import InkstepError
 from inkstep_host.machines.fields import Table
 
 _PATIENCE_S = 30  # for the board to go on talking
+_ATTEMPTS_S = (2, 2, 4)  # to reach the REPL; a Ctrl-C can be lost while the board starts
 _LOST = (TransportError, OSError, struct.error)
 _BUSY = "the machine is running a job: wait until it ends, or add --stop"
 # The open machine, or None. It must work whatever is installed.
@@ -64,7 +65,7 @@ class Link:
 
     def enter(self, soft_reset: bool = False) -> None:
         """Interrupt whatever has the port, and get to the raw REPL."""
-        for patience_s in (1, 2, 5):
+        for patience_s in _ATTEMPTS_S:
             self.serial.timeout = patience_s
             try:
                 with contextlib.redirect_stdout(io.StringIO()):  # mpremote prints what it got

@@ -1,7 +1,7 @@
 """One button and one LED, for running jobs with no computer attached.
 
 A press starts the newest job (home, draw, home), pauses it, or resumes it. Holding the button for
-two seconds stops the job, or clears an alarm.
+two seconds gives the job up, or clears an alarm.
 """
 
 import os
@@ -98,8 +98,10 @@ class Protocol:
                 self.action = machine.clear if machine.config["homing"] else machine.zero
             else:
                 supervisor.cancel()
+                self.action = self.give_up
 
-        pattern = _PAUSED if supervisor.holds else _RUNNING if working else _READY
+        paused = len(supervisor.holds) > ("checkpoint" in supervisor.holds)
+        pattern = _PAUSED if paused else _RUNNING if working else _READY
         if supervisor.alarm or (self.failed and not working):
             pattern = _TROUBLE
         lit = pattern >> (now_ms >> 7 & 7) & 1
@@ -111,7 +113,8 @@ class Protocol:
         machine, action = self.machine, self.action
         runner, self.action = machine.runner, None
         # The mark is on the runner, which outlives this object in a reload.
-        if getattr(runner, "from_button", 0) and not runner.active() and machine.engine.done():
+        ended = getattr(runner, "from_button", 0) and not runner.active()
+        if ended and machine.engine.done() and not machine.supervisor.holds:
             runner.from_button = False
             if runner.stops == machine.supervisor.stops:
                 action = self.finish
@@ -121,7 +124,7 @@ class Protocol:
                 action()
             except Stopped:
                 pass
-            except (MachineError, OSError) as error:
+            except Exception as error:  # the button must outlive it
                 self.failed = True
                 print("[MSG:%s]" % error)
 
@@ -131,13 +134,40 @@ class Protocol:
         if alarm and not (switches and alarm.code == 9):  # only "not homed" is cured by homing
             raise alarm
         path = newest()
-        if switches:
-            machine.home()
-        machine.run(path, False)
+        if not self.resume(path):
+            if self.homes():
+                machine.home()
+            machine.run(path, False)
         machine.runner.from_button = True
+
+    def resume(self, path: str) -> bool:
+        """Go on with the job at `path`, if it was interrupted and has not been replaced since."""
+        checkpoint = inkstep.load("checkpoint", True)
+        record = checkpoint and checkpoint.load()
+        if not record or not record["job"] or not path.endswith("/" + record["job"].lstrip("/")):
+            return False
+        if inkstep.load("job").fingerprint(path) != record["crc"]:
+            return False
+        inkstep.load("resume").run(self.machine, False)
+        return True
+
+    def give_up(self) -> None:
+        supervisor = self.machine.supervisor
+        self.machine.stop()
+        while supervisor.tracker:
+            supervisor.sleep()
+        checkpoint = inkstep.load("checkpoint", True)
+        if checkpoint:
+            checkpoint.forget()
+
+    def homes(self) -> bool:
+        """Whether homing is for the button to do. Some machines home round every job anyway."""
+        config = self.machine.config
+        return bool(config["homing"]) and not config.get("home_each_job")
 
     def finish(self) -> None:
         machine = self.machine
-        machine.move(*machine.config["start"])
-        if machine.config["homing"]:
+        if not machine.config.get("home_each_job"):
+            machine.move(*machine.config["start"])
+        if self.homes():
             machine.home()
