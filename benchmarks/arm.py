@@ -50,7 +50,6 @@ def jobs(config: Table) -> dict[str, tuple[list[str], list[str]]]:
     return {
         "shapes": (shapes, shapes),
         "waypoints": (waypoints, gcode(ring)),
-        "chords-2mm": (chords(2), chords(2)),
         "chords-1mm": (chords(1), chords(1)),
     }
 

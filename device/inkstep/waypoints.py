@@ -5,7 +5,6 @@ They are the rows of a C array, so its declaration and its comments may come alo
 
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError, OutOfBounds
-from inkstep.motion.arcs import distance
 from inkstep.motion.spline import Spline
 
 if TYPE_CHECKING:
@@ -56,15 +55,19 @@ class Interpreter:
             raise MachineError("a waypoint must be {shoulder, elbow, 0 or 1}", 2)
         machine = self.machine
         arm = machine.paths.kinematics
-        joints = [(a - low) % 360 + low for a, (low, _) in zip((shoulder, elbow), arm.limits)]
-        motors = arm.drive(*joints)
-        point = arm.to_tool(*motors)
-        if distance(arm.to_motors(*point), motors) > 1:
+        joints = []
+        for angle, (low, high) in zip((shoulder, elbow), arm.limits):
+            joints.append((angle - low) % 360 + low)
+            if joints[-1] > high:
+                raise OutOfBounds(
+                    "%g is beyond the joint's %g to %g degrees" % (angle, low, high), 15
+                )
+        if (elbow + arm.offsets[1]) * arm.side % 360 > 180:
             raise OutOfBounds("the waypoint has the elbow on the wrong side", 15)
         if self.spline and not up:
             return self.spline.add(joints)
         self._lift()
-        machine.move(*point)
+        machine.move(*arm.to_tool(*arm.drive(*joints)))
         if not up:
             machine.down(1)
             self.spline = Spline(

@@ -20,6 +20,7 @@ from arm_support import (
     strokes,
 )
 from inkstep_host import machines
+from inkstep_host.joints import kinematics_of
 from inkstep_host.pipeline import build_job
 from inkstep_host.settings import JobOptions, Placement
 from inkstep_host.virtual.board import VirtualBoard
@@ -207,6 +208,18 @@ def test_what_cannot_be_reached_is_refused_before_anything_moves():
     assert steps(0).size == steps(1).size == 0
 
 
+@pytest.mark.parametrize("kinematics", [{}, {"links": [200, 90], "coupling": 1}], ids=str)
+def test_all_the_room_that_an_arm_claims_is_in_reach(kinematics):
+    scara = kinematics_of(arm(kinematics))
+    rng, largest = np.random.default_rng(2), 0
+    for shoulder, elbow in rng.uniform((1, 147.5), (180, 295), (500, 2)):
+        x, y = scara.to_tool(*scara.drive(shoulder, elbow))
+        largest = max(largest, room := scara.room(x, y))
+        for point in ring(x, y, room, 16).tolist():
+            scara.to_motors(*point)
+    assert largest > 15
+
+
 def test_no_line_starts_with_the_elbow_on_its_homing_side():
     script = """
         m.home()
@@ -286,6 +299,9 @@ def test_the_kinematics_in_the_manual_loads_live():
 def test_a_laser_on_an_arm_burns_each_pixel_of_a_row_in_its_place():
     laser = {"type": "laser", "max_power": 1000}
     with VirtualBoard(arm(tool=laser)) as board:
-        run(board, "m.move(-150, 200); m.down(); m.raster(-60, 200, [1000, 0, 0] * 30, 50); m.wait()")
+        run(
+            board,
+            "m.move(-150, 200); m.down(); m.raster(-60, 200, [1000, 0, 0] * 30, 50); m.wait()",
+        )
     wanted = [[(x, 200), (x + 1, 200)] for x in range(-150, -60, 3)]
     assert len(strokes(board)) == 30 and gap(strokes(board), wanted) < 0.25

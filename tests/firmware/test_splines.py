@@ -103,7 +103,7 @@ def test_a_pen_lift_ends_the_spline():
         ("{70, x, 0},", "must be {shoulder"),
         ("{70, nan, 0},", "must be {shoulder"),
         ("{70, 230, 2},", "must be {shoulder"),
-        ("{70, 310, 0},", "the elbow only turns"),
+        ("{70, 310, 0},", "beyond the joint's 1 to 295"),
         ("{90, 100, 0},", "wrong side"),
     ],
 )

@@ -16,34 +16,39 @@ from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError, OutOfBounds
 
 if TYPE_CHECKING:
+    from inkstep.motion.planner import Vector
     from inkstep.settings import Config
-
-_MARGIN_MM = 0.002  # rounding may put a point at full stretch this far beyond it
 
 
 class Kinematics:
     linear = False
 
     def __init__(self, options: "Config") -> None:
-        self.upper, self.fore = options["links"]
+        self.upper, self.fore = upper, fore = options["links"]
         self.base, self.offsets = options["base"], options["offsets"]
         self.limits = options["shoulder_limits"], options["elbow_limits"]
         self.side, self.coupling = options["elbow_side"], options["coupling"]
-        if min(self.upper, self.fore) <= 0 or abs(self.side) != 1:
+        if min(upper, fore) <= 0 or abs(self.side) != 1:
             raise MachineError("links must be above 0, and elbow_side 1 or -1", 4)
+        self.squares = (upper - fore) ** 2, (upper + fore) ** 2, upper**2 - fore**2
 
     def to_motors(self, x: float, y: float) -> "tuple[float, float]":
-        upper, fore = self.upper, self.fore
         dx, dy = x - self.base[0], y - self.base[1]
-        radius, outer, inner = sqrt(dx * dx + dy * dy), upper + fore, abs(upper - fore)
-        if not inner <= radius <= outer + _MARGIN_MM:
-            message = "X%.2f Y%.2f is out of reach, which is %.1f to %.1f mm from the base"
-            raise OutOfBounds(message % (x, y, inner, outer), 15)
+        inner, outer, difference = self.squares
+        square = dx * dx + dy * dy
+        if not inner <= square <= outer + 1:  # rounding may put a point just beyond full stretch
+            raise _beyond(
+                x, y, "it is not %.1f to %.1f mm from the base" % (inner**0.5, outer**0.5)
+            )
         # The law of cosines in half-angle form, which single floats keep exact near full stretch.
-        short = sqrt(max(0, outer - radius) * (outer + radius))
-        bend = 2 * self.side * atan2(short, sqrt((radius - inner) * (radius + inner)))
-        swing = atan2(dy, dx) - atan2(fore * sin(bend), upper + fore * cos(bend))
-        return self.drive(self._joint(0, swing, x, y), self._joint(1, bend, x, y))
+        sine, cosine = self.side * sqrt(max(0, outer - square)), sqrt(square - inner)
+        bend = 2 * atan2(sine, cosine)
+        swing = atan2(dy, dx) - atan2(sine * cosine, square + difference)
+        offsets, (shoulders, elbows) = self.offsets, self.limits
+        return self.drive(
+            self.joint(degrees(swing) - offsets[0], shoulders, x, y),
+            self.joint(degrees(bend) - offsets[1], elbows, x, y),
+        )
 
     def to_tool(self, a: float, b: float) -> "tuple[float, float]":
         swing = radians(a + self.offsets[0])
@@ -57,10 +62,26 @@ class Kinematics:
         """The motors' angles. With a belt, the elbow's motor must follow the shoulder too."""
         return shoulder, elbow + self.coupling * shoulder
 
-    def _joint(self, index: int, angle: float, x: float, y: float) -> float:
-        low, high = self.limits[index]
-        joint = (degrees(angle) - self.offsets[index] - low) % 360 + low
-        if joint > high:
-            message = "X%.2f Y%.2f is out of reach: the %s only turns from %g to %g degrees"
-            raise OutOfBounds(message % (x, y, ("shoulder", "elbow")[index], low, high), 15)
-        return joint
+    def joint(self, angle: float, limits: "Vector", x: float, y: float) -> float:
+        """An angle, modulo 360, within a joint's limits."""
+        low, high = limits
+        if not low <= angle <= high:
+            angle = (angle - low) % 360 + low
+            if angle > high:
+                name = "shoulder" if limits is self.limits[0] else "elbow"
+                raise _beyond(x, y, "the %s only turns from %g to %g degrees" % (name, low, high))
+        return angle
+
+    def room(self, x: float, y: float) -> float:
+        """The joints can `turn` any way, and meanwhile move the tool at least `lever` a radian."""
+        a, b = self.to_motors(x, y)
+        b -= self.coupling * a
+        bend = 90 - abs((b + self.offsets[1]) % 180 - 90)  # from straight, or from folded
+        (a_low, a_high), (b_low, b_high) = self.limits
+        turn = min(a - a_low, a_high - a, b - b_low, b_high - b, bend / 2)
+        lever = self.upper * self.fore * sin(radians(bend - turn)) / (self.upper + 2 * self.fore)
+        return radians(turn) * lever
+
+
+def _beyond(x: float, y: float, why: str) -> OutOfBounds:
+    return OutOfBounds("X%.2f Y%.2f is out of reach: %s" % (x, y, why), 15)

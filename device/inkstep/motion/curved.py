@@ -1,11 +1,14 @@
 """From the tool's path to the motors' path, for kinematics that bend lines.
 
-The motors move in straight pieces. Each piece is halved until its middle is close enough to the
-true path, and the planner blends the slight corners between pieces. A whole move is cut up before
-any of it is queued, so one that leaves the machine's reach halfway is refused in time.
+The motors move in straight pieces, each short enough that its middle is close to the true path.
+The planner blends the slight corners between them.
+
+A move that leaves the machine's reach halfway must be refused before it starts. Cutting it up twice
+would show that, but is slow. So a kinematics may say how much `room` there is round a point, and a
+move that stays inside a chain of such circles needs no further check.
 """
 
-from array import array
+from math import sqrt
 
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import OutOfBounds
@@ -13,122 +16,137 @@ from inkstep.motion import paths
 from inkstep.motion.arcs import distance
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
+    from collections.abc import Callable, Iterator
 
     from inkstep.kinematics import Kinematics
     from inkstep.motion.arcs import Arc
     from inkstep.motion.planner import Planner, Vector
     from inkstep.settings import Config
 
+    Curve = Callable[[float], Vector]  # from 0 at its start to 1 at its end
+
 _LONGEST_MM = const(16)  # so that no S-bend hides between a piece's ends and its middle
 _SHORTEST_MM = 0.002  # if a piece this short still fails, the motors would have to jump
-_BOW = 0.01  # of a piece's length, for the motors: their corners are then under 5 degrees
-_LEAST_BOW = 0.002  # in motor units
+_LEAST_ROOM_MM = const(2)
+
+
+def _straight(start: "Vector", end: "Vector") -> "Curve":
+    x, y, dx, dy = start[0], start[1], end[0] - start[0], end[1] - start[1]
+    return lambda t: (x + dx * t, y + dy * t)
+
+
+def _round(arc: "Arc") -> "tuple[Curve, float, float]":
+    """The curve, its length, and the share of it that is one radian."""
+    sweep = arc.sweep
+    return lambda t: arc.point(sweep * t), arc.radius * sweep + abs(arc.growth), 1 / sweep
 
 
 class Paths(paths.Paths):
     def __init__(self, planner: "Planner", kinematics: "Kinematics", config: "Config") -> None:
         super().__init__(planner, kinematics, config)
-        self.tolerance_mm = config["kinematics"].get("tolerance", 0.01)
-        # The move that was checked last: its end, the motors there, and its pieces.
-        self.end: Any = None
-        self.motors: Vector = ()
-        self.pieces = array("f")
+        self.tolerance_mm = max(0.001, config["kinematics"].get("tolerance", 0.01))
+        self.room = getattr(kinematics, "room", lambda x, y: 0)
+        self.centre: Vector = (0, 0)  # of the latest circle that is known to be in reach
+        self.radius_mm = 0.0
+        self.motors: Vector = ()  # the planner's target, as last seen
+        self.stranded: Vector = ()  # the tool's position there, if no line can start from it
 
     def check_line(self, start: "Vector", end: "Vector", travel: bool = False) -> None:
         self.check(end)
         if travel:
-            self.end, self.motors = end, self.kinematics.to_motors(*end)
+            self.kinematics.to_motors(*end)
         else:
-            x, y, dx, dy = start[0], start[1], end[0] - start[0], end[1] - start[1]
-            self._cut(start, end, distance(start, end), 1, lambda t: (x + dx * t, y + dy * t))
+            self._check(start, end, _straight(start, end), distance(start, end), 1)
 
     def check_arc(self, arc: "Arc") -> None:
         super().check_arc(arc)
-        sweep = arc.sweep
-        length_mm = arc.radius * sweep + abs(arc.growth)
-        self._cut(arc.start, arc.end, length_mm, 1 / sweep, lambda t: arc.point(sweep * t))
+        self._check(arc.start, arc.end, *_round(arc))
 
     def line(self, start: "Vector", end: "Vector", speed: "float | None", *pixels: int) -> None:
         """Queue a line. Travel is straight for the motors instead."""
-        planner = self.planner
-        if end != self.end:
-            self.check_line(start, end, speed is None)
+        planner, to_motors, length_mm = (
+            self.planner,
+            self.kinematics.to_motors,
+            distance(start, end),
+        )
         if speed is None:
-            (a0, b0), (a1, b1) = planner.target, self.motors
+            (a0, b0), (a1, b1) = planner.target, to_motors(*end)
             middle = self.kinematics.to_tool((a0 + a1) / 2, (b0 + b1) / 2)
-            planner.line(self.motors, distance(start, middle) + distance(middle, end) + 1e-4, None)
-        elif pixels:  # a block holds whole pixels, so cut between them instead
+            planner.line((a1, b1), distance(start, middle) + distance(middle, end) + 1e-4, None)
+        elif pixels:  # a block holds whole pixels, so cut between them, every 0.5 mm
             count, first = pixels
-            pixel_mm = distance(start, end) / count
-            most = int(min(self.pieces[i] for i in range(2, len(self.pieces), 3)) / pixel_mm) or 1
-            for done in range(0, count, most):
+            most, point = int(count / (2 * length_mm + 1)) or 1, _straight(start, end)
+            for done in range(0, count if length_mm else 0, most):
                 size = min(most, count - done)
-                point = [a + (b - a) * (done + size) / count for a, b in zip(start, end)]
-                motors = self.kinematics.to_motors(*point)
-                planner.line(motors, size * pixel_mm, speed, size, (first + done) & 0xFFFF)
+                motors = to_motors(*point((done + size) / count))
+                planner.line(motors, length_mm * size / count, speed, size, (first + done) & 0xFFFF)
+        elif 0 < length_mm * length_mm < 8 * self.tolerance_mm * self.radius_mm:
+            planner.line(to_motors(*end), length_mm, speed)  # too short to bend
         else:
-            self.arc(None, speed)
+            for piece in self._cut(planner.target, end, _straight(start, end), length_mm, 1):
+                planner.line(piece[0], piece[1], speed)
+        if speed is None or length_mm:
+            self.motors, self.stranded = planner.target, ()
 
-    def arc(self, arc: "Arc | None", speed: float) -> None:
-        """Queue the pieces that were just checked."""
-        pieces, line = self.pieces, self.planner.line
-        for i in range(0, len(pieces), 3):
-            line((pieces[i], pieces[i + 1]), pieces[i + 2], speed)
+    def arc(self, arc: "Arc", speed: float) -> None:
+        for motors, length_mm in self._cut(self.planner.target, arc.end, *_round(arc)):
+            self.planner.line(motors, length_mm, speed)
+
+    def _check(
+        self, start: "Vector", end: "Vector", point: "Curve", length_mm: float, most: float
+    ) -> None:
+        kinematics = self.kinematics
+        if self.motors is not self.planner.target:
+            # An arm may have homed with its elbow on the side that it does not draw with.
+            self.motors = self.planner.target
+            self.stranded = kinematics.to_tool(*self.motors)
+            try:
+                if distance(kinematics.to_motors(*self.stranded), self.motors) < 1:
+                    self.stranded = ()
+            except OutOfBounds:
+                pass
+        if start == self.stranded:
+            raise OutOfBounds("no line can start from this pose: travel first, with move or G0", 15)
+
+        done_mm = self.radius_mm - distance(self.centre, start)
+        while done_mm <= length_mm:
+            done_mm = max(done_mm, 0)
+            centre = point(done_mm / length_mm) if done_mm else start
+            self.radius_mm, self.centre = self.room(*centre), centre
+            if self.radius_mm < _LEAST_ROOM_MM:
+                self.radius_mm = 0
+                for _ in self._cut(kinematics.to_motors(*start), end, point, length_mm, most):
+                    pass
+                return
+            done_mm += self.radius_mm
 
     def _cut(
-        self,
-        start: "Vector",
-        end: "Vector",
-        length_mm: float,
-        most: float,
-        point: "Callable[[float], Vector]",
-    ) -> None:
-        """Cut the path `point(0...1)` into pieces of at most `most` of it."""
+        self, last: "Vector", end: "Vector", point: "Curve", length_mm: float, most: float
+    ) -> "Iterator[tuple[Vector, float]]":
+        """Each piece's motor positions and length. None takes more than `most` of the curve."""
         to_motors, to_tool = self.kinematics.to_motors, self.kinematics.to_tool
-        last = self.motors if start == self.end else self._motors_at(start)
         final = to_motors(*end)
-        self.pieces = pieces = array("f")
-        if length_mm:
-            size = most = min(most, _LONGEST_MM / length_mm)
-            done = 0.0
-            while done < 1:
-                left = 1 - done
-                size = left if left <= size else min(size, left / 2)  # leave no sliver
-                motors = final if size == left else to_motors(*point(done + size))
-                while True:
-                    wanted = point(done + size / 2)
-                    middle = to_motors(*wanted)
-                    halfway = (last[0] + motors[0]) / 2, (last[1] + motors[1]) / 2
-                    turn, error_mm = distance(last, motors), distance(to_tool(*halfway), wanted)
-                    gentle = distance(halfway, middle) < turn * _BOW + _LEAST_BOW
-                    if gentle and error_mm < self.tolerance_mm:
-                        break
-                    if size * length_mm < _SHORTEST_MM:
-                        if turn < 2:
-                            break
-                        raise OutOfBounds(
-                            "the motors cannot follow through X%.2f Y%.2f" % wanted, 15
-                        )
-                    size, motors = size / 2, middle
-                # Near full stretch the joints race while the tool creeps. Counting their motion
-                # as length keeps their speed, and not the tool's, even from piece to piece.
-                for value in motors[0], motors[1], max(size * length_mm, turn / 2):
-                    pieces.append(value)
-                done, last = 1 if size == left else done + size, motors
-                if error_mm * 3 < self.tolerance_mm:
-                    size = min(size * 1.5, most)
-        self.end, self.motors = end, final
-
-    def _motors_at(self, start: "Vector") -> "Vector":
-        """An arm may stand at `start` with its elbow on the side that it does not draw with."""
-        now = self.planner.target
-        if distance(self.kinematics.to_tool(*now), start) > _SHORTEST_MM:
-            return self.kinematics.to_motors(*start)  # a rehearsal has gone ahead
-        try:
-            if distance(self.kinematics.to_motors(*start), now) < 1:
-                return now
-        except OutOfBounds:
-            pass
-        raise OutOfBounds("no line can start from this pose: travel first, with move() or G0", 15)
+        size = most = min(most, _LONGEST_MM / (length_mm + 1e-9))
+        left = 1.0 if length_mm else 0
+        while left:
+            size = left if left <= size else min(size, left / 2)  # leave no sliver
+            motors = final if size == left else to_motors(*point(1 - left + size))
+            wanted = point(1 - left + size / 2)
+            halfway = (last[0] + motors[0]) / 2, (last[1] + motors[1]) / 2
+            error = distance(to_tool(*halfway), wanted) / self.tolerance_mm
+            piece_mm = size * length_mm
+            if not self.radius_mm or piece_mm < _SHORTEST_MM:
+                # Near full stretch the joints race while the tool creeps. Keep their corners under
+                # 5 degrees, and count their motion as length, so that their speed stays even.
+                turn = distance(last, motors)
+                error = max(error, distance(halfway, to_motors(*wanted)) / (turn / 100 + 0.002))
+                if piece_mm < _SHORTEST_MM:
+                    if turn > 2:
+                        message = "the motors cannot follow through X%.2f Y%.2f"
+                        raise OutOfBounds(message % (wanted[0], wanted[1]), 15)
+                    error = min(error, 0.7)
+                piece_mm = max(piece_mm, turn / 2)
+            if error < 1:
+                yield motors, piece_mm
+                left, last = left - size, motors
+            size = min(size * 0.9 / sqrt(min(error, 100) + 0.05), most)  # error grows as size²
