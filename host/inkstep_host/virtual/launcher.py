@@ -9,8 +9,31 @@ import importlib.util
 import os
 import signal
 import sys
+import threading
+import time
 
 FRIENDLY_RESET, RAW_RESET = 10, 11
+
+
+def _keep_time(micropython: ctypes.CDLL, libc: ctypes.CDLL) -> None:
+    """Has MicroPython advance the clock every 2 ms, even while it sits at the prompt.
+
+    This cannot be a MicroPython thread: with one of those and SIGALRM, the unix port's collector
+    frees objects that are in use.
+    """
+    signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+    libc.getenv.restype = ctypes.c_char_p
+    while not (addresses := libc.getenv(b"INKSTEP_CLOCK")).strip():
+        time.sleep(0.002)
+    callback, flag = map(int, addresses.split())
+    scheduled = ctypes.c_ubyte.from_address(flag)
+    while True:
+        while scheduled.value:
+            time.sleep(0.0005)
+        time.sleep(0.002)  # the main program's turn
+        scheduled.value = 1
+        if not micropython.mp_sched_schedule(*[ctypes.c_void_p(callback)] * 2) & 1:
+            scheduled.value = 0
 
 
 def main() -> None:
@@ -31,6 +54,8 @@ def main() -> None:
         signal.signal(signal.SIGALRM, lambda *_: None)
         signal.setitimer(signal.ITIMER_REAL, 0.002, 0.002)
         raw_repl.value = mode == "raw"
+        os.environ["INKSTEP_CLOCK"] = " "  # so that setting it does not move the environment
+        threading.Thread(target=_keep_time, args=(micropython, libc), daemon=True).start()
 
     argv = (ctypes.c_char_p * (len(arguments) + 1))(*map(os.fsencode, arguments))
     status = micropython.micropython_unix_main(len(arguments), argv)

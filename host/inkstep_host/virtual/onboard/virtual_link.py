@@ -1,11 +1,12 @@
 """The pipes to the models, and the virtual clock. Runs in MicroPython."""
 
 import json
+import os
 import struct
 import sys
 import time
 
-import micropython
+import uctypes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -128,7 +129,6 @@ def idle() -> None:
 
 
 def _catch_up(_: object) -> None:
-    global _scheduled
     try:
         if not locked:
             advance(_behind())
@@ -136,17 +136,12 @@ def _catch_up(_: object) -> None:
     except KeyboardInterrupt:
         note("interrupt")  # it was meant for the main program, so ask for it again
     finally:
-        _scheduled = False
+        _scheduled[0] = 0
 
 
 def keep_time() -> None:
-    """A thread's loop: has the main thread advance the clock, even while it sits at the prompt."""
-    global _scheduled
-    while True:
-        time.sleep_ms(2)  # type: ignore[attr-defined]
-        if not _scheduled:
-            _scheduled = True
-            micropython.schedule(_catch_up, None)
+    """Tell launcher.py's thread where to find `_catch_up` and its flag."""
+    os.putenv("INKSTEP_CLOCK", "%d %d" % (id(_catch_up), uctypes.addressof(_scheduled)))
 
 
-_scheduled = False
+_scheduled = bytearray(1)

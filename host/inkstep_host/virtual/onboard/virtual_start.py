@@ -88,7 +88,7 @@ def start(scope: "dict[str, object]") -> None:
     _mount(link.options["root"])
     if link.speed:
         builtins.print = _print  # type: ignore[assignment]
-        __import__("_thread").start_new_thread(link.keep_time, ())
+        link.keep_time()
     for name in link.options["startup"]:
         _run(name, scope)
     if script:
