@@ -148,10 +148,10 @@ void stm32_refill(stm32_player *p) {
             p->ring[(p->head + i) % RING].op = events[i].op;
             p->ring[(p->head + i) % RING].value = events[i].value;
         }
+        s->stalls += p->moving && count && p->head == p->tail;
         p->rendered += e->rendered;
         p->head += count;
         if (count && !p->running) {
-            s->stalls += p->moving;
             TIM9_EGR = TIM_CC1G;
         }
         p->moving = count && !e->resting;

@@ -1,5 +1,6 @@
 """What the ports of real chips share."""
 
+# mypy: disable-error-code="attr-defined"
 import time
 
 import inkstep_engine

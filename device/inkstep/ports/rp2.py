@@ -5,6 +5,7 @@ machine 3 guard the beam. They are set up behind MicroPython's back, because a s
 whatever MicroPython knows of and leaves the PWM frozen, perhaps high.
 """
 
+# mypy: disable-error-code="attr-defined"
 import math
 import sys
 import time

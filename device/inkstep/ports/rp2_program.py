@@ -6,7 +6,7 @@ Every kind of event sits out the pulse width, so the time between two events is 
 
 # The assembler supplies the instructions' names.
 # ruff: noqa: F821
-# mypy: disable-error-code="name-defined"
+# mypy: disable-error-code="name-defined, attr-defined"
 import rp2
 
 

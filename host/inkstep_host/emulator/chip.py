@@ -1,10 +1,11 @@
 """Drives rp2040py's chip in emulated time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from operator import attrgetter
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
@@ -22,12 +23,34 @@ class Crash(Exception):
     """The processor reached a breakpoint, as it does after a hard fault or a panic."""
 
 
+class _SteadyPio:
+    """Passes a long instruction's cycles to a PIO block a few at a time."""
+
+    def __init__(self, pio: Any) -> None:
+        self._pio = pio
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._pio, name)
+
+    stopped = property(attrgetter("_pio.stopped"))
+
+    def advance(self, cycles: int) -> None:
+        while cycles > 4:
+            self._pio.advance(4)
+            cycles -= 4
+        self._pio.advance(cycles)
+
+
 class Chip:
+    rp2040: Any
+    clock: Any
+    _gate: Any
+
     # rp2040py's loop runs while this is false. An attrgetter keeps that test out of Python.
     stopped = property(attrgetter("_gate.waiting"))
 
     def __init__(self, uf2: Path) -> None:
-        self.rp2040: Any = RP2040()
+        self.rp2040 = cast(Any, RP2040())
         self.clock = self.rp2040.clock
         self.rp2040.simulator = self  # or else PIO would look for an asyncio loop
         self.rp2040.logger = ConsoleLogger(LogLevel.ERROR)
@@ -36,6 +59,7 @@ class Chip:
         self.rp2040.load_bootrom(BOOTROM_B1)
         load_uf2(uf2, self.rp2040)
         self.rp2040.core.pc = FLASH
+        self._pios = list(self.rp2040.pio)
         self._gate = self.rp2040.core
         self._end = self.clock.create_alarm(self.stop)
 
@@ -54,7 +78,7 @@ class Chip:
             if core.waiting:
                 self._sleep()
             else:
-                execute_batch(self, 1)
+                execute_batch(self, 1)  # type: ignore[arg-type]
         self._end.cancel()
 
     def stop(self) -> None:
@@ -67,6 +91,19 @@ class Chip:
         for pin in self.rp2040.gpio:
             pin.check_for_updates()
 
+    @contextmanager
+    def steady_pio(self) -> Iterator[None]:
+        """For measuring time, at half the speed.
+
+        rp2040py runs at most one PIO instruction for each of the processor's, and forgets the
+        cycles that it cannot catch up on. That makes PIO0 about 0.04 % slow, in small jerks.
+        """
+        self.rp2040.pio[0] = _SteadyPio(self._pios[0])
+        try:
+            yield
+        finally:
+            self.rp2040.pio[0] = self._pios[0]
+
     def _crash(self, code: int) -> None:
         raise Crash(f"breakpoint at {self.rp2040.core.pc:#x}, {self.now:.6f} s after power-on")
 
@@ -76,7 +113,7 @@ class Chip:
         rp2040py clocks PIO only from the processor's instructions. So skip no further than the end
         of a PIO countdown, and wake the processor for all else, which the architecture allows.
         """
-        blocks = [pio for pio in self.rp2040.pio if not pio.stopped]
+        blocks = [pio for pio in self._pios if not pio.stopped]
         cycles = int(self.clock.nanos_to_next_alarm // _CYCLE_NS) + 1
         counting = []
         for pio in blocks:
