@@ -59,8 +59,11 @@ class Counter:
     def read(self) -> int:
         """The queue is full of old counts. Throw those away, and take the one that follows."""
         page = _PIO1_BASE_PAGE
-        pio, index = ptr32(page << 16), int(self.index)  # type: ignore[call-overload]
-        count, wanted, tries = 0, 5, 2000
+        pio = ptr32(page << 16)  # type: ignore[call-overload]
+        index = int(self.index)
+        count = 0
+        wanted = 5
+        tries = 2000
         while wanted > 0 and tries > 0:
             tries -= 1
             if (pio[_FLEVEL] >> (8 * index + 4)) & 15:

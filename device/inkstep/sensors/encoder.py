@@ -36,7 +36,10 @@ class _Axis:
         The engine's position runs up to 4 ms ahead of the pins, so anywhere between it and the
         position at the last poll counts as right.
         """
-        count, now = self.counter.read() - self.counter.kept, self.engine.state[POSITION + self.axis]
+        count, now = (
+            self.counter.read() - self.counter.kept,
+            self.engine.state[POSITION + self.axis],
+        )
         a = ((count - round(now * self.counts_per_step) + 0x8000) & 0xFFFF) - 0x8000
         b = a + round((now - self.last) * self.counts_per_step)
         self.last = now
@@ -110,7 +113,7 @@ class Sensor:
         steps = -error / axis.counts_per_step
         if self.polls <= _SETTLE_POLLS:
             self.patience = 4 * abs(steps) + 40  # polls: twice what it should take
-        elif abs(error) <= 1 or abs(steps) < 1:
+        elif abs(error) <= 1 or abs(steps) < 0.7:
             if axis.flipped:  # the pins need time to rest before the engine steps again
                 axis.flip(0)
             else:

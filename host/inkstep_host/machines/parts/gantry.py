@@ -53,7 +53,9 @@ def _finish_encoder(sensor: Table, config: Table) -> None:
         raise Invalid("one encoder in [[sensors]] covers both axes: counts_per_step = [x, y]")
     for motor, ratio in zip(config["motors"], sensor["counts_per_step"], strict=True):
         if ratio and motor["type"] == "dc":
-            raise Invalid(f"motor {motor['name']} reads its own encoder: set its counts_per_step to 0")
+            raise Invalid(
+                f"motor {motor['name']} reads its own encoder: set its counts_per_step to 0"
+            )
         if abs(ratio) > sensor["correct_counts"]:
             raise Invalid("sensors.correct_counts must be at least one step's worth of counts")
 
@@ -115,7 +117,10 @@ PARTS = [
     ),
     Part("protocols", "stepper", {**_dialect(9600), "axis": choice("xy", "y")}, pins=stream_pins),
     Part(
-        "protocols", "gantry", {**_dialect(9600), "steps_s_per_vel": positive(200)}, pins=stream_pins
+        "protocols",
+        "gantry",
+        {**_dialect(9600), "steps_s_per_vel": positive(200)},
+        pins=stream_pins,
     ),
     Part(
         "protocols",

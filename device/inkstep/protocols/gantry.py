@@ -1,0 +1,45 @@
+"""The `gantry` dialect: straight moves by whole steps. See docs/packets.md."""
+
+from math import sqrt
+
+from inkstep.compat import TYPE_CHECKING, const
+from inkstep.protocols.dialect import Dialect
+from inkstep.protocols.packets import MOVE, Decoder
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from inkstep.machine import Machine
+    from inkstep.protocols.dialect import Packet
+    from inkstep.settings import Config
+
+_MOVE = const(1)
+_STOP = const(2)
+
+
+class Protocol(Dialect):
+    commands = (_MOVE, _STOP)
+
+    def __init__(self, machine: "Machine", options: "Config", stream: "Any") -> None:
+        super().__init__(machine, options, stream, Decoder(MOVE))
+
+    def urgent(self, packet: "Packet") -> bool:
+        if packet[0] == _STOP:
+            self.stop()
+        return packet[0] == _STOP
+
+    def obey(self, packet: "Packet") -> None:
+        machine, steps = self.machine, (packet[2], packet[1])  # motor 1 carries Y
+        longest = max(abs(steps[0]), abs(steps[1]))
+        if not longest:
+            return
+        with machine.supervisor:
+            # Counting from the planner's whole steps, not from millimetres, leaves nothing to drift.
+            planner = machine.planner
+            a, b = (
+                (((planner.position[axis] + 128) >> 8) + steps[axis]) * 256.0 / planner.scales[axis]
+                for axis in (0, 1)
+            )
+            (x0, y0), (x, y) = machine.target, machine.kinematics.to_tool(a, b)
+            steps_s = self.options["steps_s_per_vel"] * (packet[3] or 1)
+            machine.line(x, y, sqrt((x - x0) ** 2 + (y - y0) ** 2) * steps_s / longest)

@@ -1,0 +1,44 @@
+"""The `stepper` dialect: spins and single steps of one motor. See docs/packets.md."""
+
+from inkstep.compat import TYPE_CHECKING
+from inkstep.manual import Axis, spinning
+from inkstep.protocols.dialect import Dialect
+from inkstep.protocols.packets import WORD, Decoder
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from inkstep.machine import Machine
+    from inkstep.protocols.dialect import Packet
+    from inkstep.settings import Config
+
+
+class Protocol(Dialect):
+    commands = (1, 2, 3, 4)  # odd ones are counter-clockwise
+
+    def __init__(self, machine: "Machine", options: "Config", stream: "Any") -> None:
+        super().__init__(machine, options, stream, Decoder(WORD))
+        self.axis = Axis(machine, options["axis"])
+        self.starting = False  # a spin is between the queue and the engine
+
+    def urgent(self, packet: "Packet") -> bool:
+        """3 is also the stop button, and then it only stops."""
+        if packet[0] != 3:
+            return False
+        spin_due = self.starting or any(each[0] <= 2 for each in self.waiting)
+        if spin_due or spinning(self.machine):
+            self.stop()
+            return True
+        return False
+
+    def obey(self, packet: "Packet") -> None:
+        command, value = packet
+        way = -1 if command & 1 else 1
+        if command > 2:
+            self.axis.step(way)
+            return
+        self.starting = True
+        try:
+            self.axis.spin(way * 1e6 / (value + 1))
+        finally:
+            self.starting = False
