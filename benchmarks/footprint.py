@@ -62,7 +62,7 @@ def short_job(config: Table) -> tuple[str, tuple[float, float]]:
     x, y = config["start"]
     left, bottom, right, top = config["work_area"]
     dx, dy = (0.5 if x < (left + right) / 2 else -0.5), (0.5 if y < (bottom + top) / 2 else -0.5)
-    lines = ["G21 G90", f"G0 X{x + dx} Y{y + dy}", "M3 S500", f"G2 I{dx / 4} J0 F3000"]
+    lines = ["G21 G90", f"G0 X{x + dx} Y{y + dy}", "M3 S500", f"G2 X{x + dx} I{dx / 4} F3000"]
     lines += [f"G1 X{x + dx * (1 + i / 12):.3f} Y{y + dy * (1 + i % 2 / 9):.3f}" for i in range(13)]
     return "\n".join([*lines, "M5", ""]), (x + 2 * dx, y + dy)
 

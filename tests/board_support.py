@@ -6,7 +6,6 @@ import sys
 from contextlib import contextmanager
 
 import support
-
 from inkstep_host import cli, link
 
 

@@ -1,11 +1,12 @@
 """The button and the LED, with nothing but main.py running."""
 
 import os
+from itertools import pairwise
 
 import numpy as np
 import pytest
-import support
 
+import support
 from inkstep_host import machines
 from inkstep_host.virtual.board import VirtualBoard
 
@@ -51,7 +52,7 @@ def marks(board, since=0):
 
 def assert_whole(drawn, corners=CORNERS):
     assert support.distance_to_polyline(drawn, corners).max() < 0.04
-    for a, b in zip(corners, corners[1:], strict=False):
+    for a, b in pairwise(corners):
         assert max(np.hypot(*(drawn - p).T).min() for p in np.linspace(a, b, 300)) < 0.15
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import support
 
+import support
 from inkstep_host.virtual.board import VirtualBoard
 
 EDIT = """

@@ -4,8 +4,8 @@ import io
 import json
 
 import pytest
-from board_support import bench, complaint, printed_json
 
+from board_support import bench, complaint, printed_json
 from inkstep_host import board_files, installer, link, resources, target
 from inkstep_host.virtual.board import VirtualBoard
 

@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 
 import pytest
-from board_support import bench, complaint
 
+from board_support import bench, complaint
 from inkstep_host import cli, link, resources
 
 PAGE = Path(__file__).parents[2] / "docs" / "live-editing.md"

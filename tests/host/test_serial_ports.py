@@ -18,7 +18,7 @@ PICO, PYBOARD, ADAPTER, BUILT_IN = (0x2E8A, 5), (0xF055, 0x9800), (0x1A86, 0x752
 def plug(monkeypatch):
     def plug(*ids):
         ports = [ListPortInfo(f"COM{n}", True) for n in range(len(ids))]
-        for port, (port.vid, port.pid) in zip(ports, ids, strict=True):  # noqa: B020
+        for port, (port.vid, port.pid) in zip(ports, ids, strict=True):
             port.serial_number = "e66" + port.device[3:]
         monkeypatch.setattr(serial_ports.list_ports, "comports", lambda: ports)
 

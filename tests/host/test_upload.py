@@ -3,8 +3,8 @@
 import gzip
 
 import pytest
-from board_support import bench, complaint, printed_json
 
+from board_support import bench, complaint, printed_json
 from inkstep_host import board_files, cli, link
 
 SVG = """<svg xmlns="http://www.w3.org/2000/svg" width="40mm" height="40mm" viewBox="0 0 40 40">

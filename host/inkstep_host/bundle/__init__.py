@@ -23,7 +23,7 @@ ARCHIVE = PACKAGE + "modules.bin"
 LOOSE_FILES = (PACKAGE + "__init__.mpy", PACKAGE + "importer.mpy")  # these find the rest
 _ARCHIVE_FORMAT = 1
 _WINDOW_BITS = 12
-_DENSE_BYTES = 16_000  # of modules to a stream
+_DENSE_BYTES = 24_000  # of modules to a stream
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ def build(
     `config` is from `machines.load` and `board` from `boards.load`; `source` may record what they
     were given. `architecture` is "armv6m" for every real board and "x64" for the virtual one.
     """
+    if "protocols.button" in modules.left_out(contents.without):
+        config = config | {"protocols": [p for p in config["protocols"] if p["type"] != "button"]}
     wired = boards.wire(config, board)
     chip = "virtual" if architecture == "x64" else board["chip"]
     names, mentioned = modules.needed(config, chip, contents.without)

@@ -9,11 +9,12 @@ from pathlib import Path
 import mpy_cross
 
 from inkstep_host import resources
-from inkstep_host.bundle.modules import is_type_checking
+from inkstep_host.bundle.modules import is_type_checking, sources
 from inkstep_host.errors import InkstepError
 
 # MicroPython's compiler acts on these by name, so a board need not import them.
 _COMPILE_TIME = {"TYPE_CHECKING", "const", "ptr8", "ptr16", "ptr32"}
+_PUBLIC = ("__init__.py", "machine.py", "errors.py", "supervisor.py", "manual.py")
 
 
 def without_typing(source: str) -> str:
@@ -52,14 +53,43 @@ def _is_const(node: ast.AST) -> bool:
 
 
 @functools.cache
+def _keywords() -> set[str | None]:
+    trees = (ast.parse(path.read_bytes()) for path in sources().values())
+    return {node.arg for tree in trees for node in ast.walk(tree) if isinstance(node, ast.keyword)}
+
+
+def with_short_parameters(source: str) -> str:
+    """`source` with its parameters numbered, but for those that the firmware passes by name.
+
+    A .mpy file keeps every parameter's name, and so does the heap. Line numbers are lost.
+    """
+    tree = ast.parse(source)
+    scopes = [tree.body, *(node.body for node in tree.body if isinstance(node, ast.ClassDef))]
+    for function in (node for body in scopes for node in body if isinstance(node, ast.FunctionDef)):
+        names = [each.arg for each in function.args.args]
+        short = {
+            name: f"_{i}" for i, name in enumerate(names) if name not in {"self", *_keywords()}
+        }
+        for node in (each for part in [function.args, *function.body] for each in ast.walk(part)):
+            if isinstance(node, ast.arg):
+                node.arg = short.get(node.arg, node.arg)
+            elif isinstance(node, ast.Name):
+                node.id = short.get(node.id, node.id)
+    return ast.unparse(tree)
+
+
+@functools.cache
 def precompile(path: Path, architecture: str, line_numbers: bool = True) -> bytes:
     """The .mpy of a firmware module. Without `line_numbers`, tracebacks name only functions."""
     name = path.relative_to(resources.FIRMWARE).as_posix()
     source = path.read_text(encoding="utf-8")
+    if name != "compat.py":  # an edited module imports TYPE_CHECKING and const from it
+        source = without_typing(source)
+    if not line_numbers and name not in _PUBLIC:
+        source, name = with_short_parameters(source), path.stem
     with tempfile.TemporaryDirectory(prefix="inkstep-") as folder:
         text, output = Path(folder, "in.py"), Path(folder, "out.mpy")
-        # An edited module imports TYPE_CHECKING and const from compat, so that stays whole.
-        text.write_bytes((source if name == "compat.py" else without_typing(source)).encode())
+        text.write_bytes(source.encode())
         flags = [f"-march={architecture}", "-O1" if line_numbers else "-O3", "-s", name]
         process = mpy_cross.run(*flags, "-o", str(output), str(text), stderr=subprocess.PIPE)
         complaint = process.communicate()[1].decode(errors="replace")

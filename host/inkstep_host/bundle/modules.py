@@ -13,10 +13,11 @@ OPTIONAL = {
     "other kinematics": ("motion.curved",),
     "reload()": ("live",),
     "backlash": ("motion.backlash",),
-    "splines": ("motion.spline",),
+    "splines": ("motion.spline", "waypoints"),
     "the position across a soft reset": ("retention",),
     "resuming jobs": ("checkpoint", "resume"),
     "Grbl's overrides": ("motion.overrides",),
+    "the button": ("protocols.button",),
     "Grbl's $ settings": ("protocols.grbl_settings",),
 }
 _FAMILIES = ("rp2040", "rp2350", "rp2", "stm32", "virtual")
@@ -38,6 +39,11 @@ def natives(architecture: str) -> dict[str, Path]:
     return {path.stem: path for path in sorted((resources.PREBUILT / architecture).glob("*.mpy"))}
 
 
+def left_out(without: int) -> list[str]:
+    """The modules of the first `without` of OPTIONAL."""
+    return [name for names in list(OPTIONAL.values())[:without] for name in names]
+
+
 def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[str]]:
     """A machine's modules on a chip, and every other name they use, native modules among them.
 
@@ -47,7 +53,7 @@ def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[s
     for part, options in machines.parts(config):
         wanted += [f"{part.kind}.{part.type}", *part.modules(options)]
     # The core names these, but loads them only for a machine that has a use for them.
-    used = {name: False for names in list(OPTIONAL.values())[:without] for name in names}
+    used = dict.fromkeys(left_out(without), False)
     used |= {"motion.homing": bool(config["homing"]), "protocols": bool(config["protocols"])}
     if any(motor["backlash"] for motor in config["motors"]):
         wanted.append("motion.backlash")

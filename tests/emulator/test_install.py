@@ -1,0 +1,84 @@
+"""`install`, `upload` and `image` with a stock Pico image, judged at the pins."""
+
+import os
+import struct
+
+import serial
+
+from inkstep_host import cli
+from inkstep_host.emulator import IMAGE_VARIABLE
+
+
+class Cable:
+    """The part of a pyserial port that mpremote uses. The board runs while it is waited for."""
+
+    timeout = None
+
+    def __init__(self, board):
+        self.board, self.usb = board, board.usb
+        board.run_until(lambda: board.usb.connected)
+
+    def write(self, data):
+        self.usb.write(bytes(data))
+
+    def read(self, count=1):
+        end = self.board.now + self.timeout
+        while len(self.usb.received) < count and self.board.now < end:
+            self.board.run(0.0002)
+        data = bytes(self.usb.received[:count])
+        del self.usb.received[:count]
+        return data
+
+    def read_until(self, ending, _):
+        return self.usb.read_until(ending)
+
+    def inWaiting(self):
+        return len(self.usb.received)
+
+    def reset_input_buffer(self):
+        self.usb.read()
+
+    def isOpen(self):
+        return True
+
+    def close(self):
+        self.board.run(0.01)
+
+
+def test_install_and_upload_on_a_bare_pico_then_the_position_outlasts_a_soft_reset(
+    pico, monkeypatch, tmp_path
+):
+    board = pico(None)
+    monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: Cable(board))
+    # mpremote then blocks in `read`, and its timeouts count emulated time.
+    monkeypatch.setattr("mpremote.transport_serial.SerialTransport._is_pty_device", lambda *_: True)
+    (tmp_path / "a.gcode").write_text("G21\nG0 X0.5 Y0.25\nM3\nG1 X1 F6000\nM5\n")
+    assert cli.main(["install", "--port", "pico"]) == 0
+    assert cli.main(["upload", str(tmp_path / "a.gcode"), "--port", "pico"]) == 0
+    assert not len(board.rises("x_step"))
+
+    board.exec("m = inkstep.open(); m.zero(); m.run('jobs/a.gcode'); m.move(1.5, 0.5); m.wait()")
+    assert [board.steps(axis)[1][-1] for axis in "xy"] == [120, 40]
+    board.run(0.02)
+    board.soft_reset()
+    assert board.level("enable") == 1
+    said = board.exec("import inkstep; m = inkstep.open(); print(m.homed, m.position)")
+    assert said == "True (1.5, 0.5)\n"
+    assert [board.steps(axis)[1][-1] for axis in "xy"] == [120, 40]
+
+
+def test_an_image_boots_to_a_machine_that_draws(pico, tmp_path):
+    output = tmp_path / "out.uf2"
+    assert cli.main(["image", "--base", os.environ[IMAGE_VARIABLE], "-o", str(output)]) == 0
+    board = pico("laser")  # with other files, which the image must replace
+    flash, data = board.chip.rp2040.flash, output.read_bytes()
+    flash[:0xA0000] = bytes(0xA0000)
+    for start in range(0, len(data), 512):
+        at = struct.unpack_from("<I", data, start + 12)[0] - 0x1000_0000
+        flash[at : at + 256] = data[start + 32 : start + 288]
+
+    board.run_until(lambda: board.level("led"))
+    print(f"ready {board.now:.2f} s after power-on")
+    board.usb.write(b"G21 G1 X0.5 Y0.25 F3000\nG4 P0\n")
+    board.usb.read_until(b"ok\r\nok\r\n")
+    assert [board.steps(axis)[1][-1] for axis in "xy"] == [40, 20]

@@ -1,0 +1,147 @@
+"""Bundles of every size, run in MicroPython, and the UF2 files that carry them."""
+
+import struct
+
+import pytest
+from littlefs import LittleFS, UserContext
+
+import support
+from board_support import complaint
+from inkstep_host import boards, bundle, cli, machines, resources
+from inkstep_host.bundle import modules
+from inkstep_host.virtual.board import VirtualBoard
+
+MACHINES = sorted(path.stem for path in resources.MACHINES.glob("*.toml"))
+FLASH, RP2040, RP2350, ABSOLUTE = 0x1000_0000, 0xE48BFF56, 0xE48BFF59, 0xE48BFF57
+
+
+def installed(tmp_path, config, contents, extra=None, **options):
+    files = bundle.build(config, boards.load("pico"), "x64", contents) | (extra or {})
+    (tmp_path / "flash").write_bytes(bundle.littlefs_image(files))
+    return VirtualBoard(config, root=tmp_path / "flash", **options)
+
+
+@pytest.mark.parametrize("name", MACHINES)
+def test_the_smallest_bundle_of_each_machine_runs_a_job(tmp_path, name):
+    config = machines.load(name)
+    left, bottom, right, top = config["window"]
+    x, y = (left + right) / 2, (bottom + top) / 2
+    job = f"G0 X{x} Y{y}\nM3 S100\nG2 X{x} I1 J0 F300\nG1 X{x + 1}\nM5\n".encode()
+    config["home_each_job"] = False
+    with installed(tmp_path, config, bundle.CHOICES[-1], {"jobs/a": job}) as board:
+        support.run(board, "m.zero(); m.run('jobs/a'); machine.advance(0.3)")
+        assert board.rig.position == pytest.approx((x + 1, y), abs=0.5)
+
+
+def test_what_a_small_board_lacks_is_named_and_the_rest_goes_on(tmp_path):
+    script = """
+for attempt in (inkstep.reload, lambda: m.configure(backlash=0.1), lambda: m.spline([(1, 1)])):
+    try:
+        attempt()
+    except MachineError as error:
+        report(str(error))
+inkstep._frugal = True
+for _ in range(2):
+    m.configure(max_speed=100)
+    m.home()
+m.move(5, 5)
+m.wait()
+report([name for name in __import__("sys").modules if "homing" in name or "settings" in name])
+"""
+    with installed(tmp_path, machines.load("plotter"), bundle.CHOICES[-1]) as board:
+        lacking = ("live", "motion.backlash", "motion.spline")
+        said = [f"{name} is not installed on this board" for name in lacking]
+        assert support.run(board, script) == [*said, []]
+        assert board.rig.position == pytest.approx((5, 5), abs=0.013)
+
+
+def test_a_machine_gets_only_its_own_parts_and_its_chips_port():
+    for chip, port, other in (("rp2040", "rp2", "stm32"), ("stm32f411", "stm32", "rp2")):
+        names, mentioned = modules.needed(machines.load("plotter"), chip)
+        assert {f"ports.{port}", "tools.pen", "motion.homing", "motion.spline"} <= set(names)
+        assert not {f"ports.{other}", "tools.laser", "kinematics.corexy"} & set(names)
+        assert f"inkstep_{port}" in mentioned
+        assert f"inkstep_{other}" not in mentioned
+
+
+def test_tracebacks_give_the_sources_line_numbers(tmp_path):
+    lines = (resources.FIRMWARE / "machine.py").read_text().splitlines()
+    number = next(n for n, line in enumerate(lines, 1) if "a dwell cannot be" in line)
+    with installed(tmp_path, machines.load("plotter"), bundle.CHOICES[0]) as board:
+        with pytest.raises(Exception, match="dwell") as caught:
+            support.run(board, "m.dwell(-1)")
+        assert f'"machine.py", line {number}' in caught.value.output
+
+
+@pytest.mark.parametrize(("name", "high"), [("laser", ["enable"]), ("gantry", [])])
+def test_boot_py_alone_switches_everything_off(tmp_path, name, high):
+    with VirtualBoard(name, root=tmp_path) as board:
+        (tmp_path / "boot.py").write_bytes(bundle.boot_script(board.config))
+        pins = board.config["pins"]
+        roles = [r for r in pins if r in ("laser", "fan", "enable") or r[2:] in ("a1", "b2", "pwm")]
+        assert len(roles) >= 2
+        for role in roles:
+            board.pins.write(pins[role], role not in high)
+        assert "inkstep install" in board.run("")
+        assert [role for role in roles if board.pins.levels >> pins[role] & 1] == high
+
+
+def block(address, payload, number, count, family):
+    head = struct.pack("<8I", 0x0A324655, 0x9E5D5157, 0x2000, address, 256, number, count, family)
+    return head + payload.ljust(476, b"\0") + struct.pack("<I", 0x0AB16F30)
+
+
+def stock_uf2(family=RP2040, version=b"1.28.0", storage=(0xA0000, 0x20000)):
+    """Five pages, with the Pico SDK's binary info pointing at a filesystem."""
+    binary = bytearray(5 * 256)
+    struct.pack_into("<5I", binary, 0x100, 0x7188EBF2, FLASH + 0x200, FLASH + 0x204, 0, 0xE71AA390)
+    struct.pack_into("<I", binary, 0x200, FLASH + 0x210)
+    struct.pack_into("<2H3I", binary, 0x210, 7, 0x504D, 0, FLASH + storage[0], storage[1])
+    binary[0x300:0x313] = b"MicroPython v" + version
+    pages = [block(FLASH + n * 256, binary[n * 256 :][:256], n, 5, family) for n in range(5)]
+    return b"".join(pages), bytes(binary)
+
+
+@pytest.mark.parametrize(("family", "start"), [(RP2040, 0xA0000), (RP2350, 0x100000)])
+def test_image_writes_the_firmware_and_a_filesystem_in_whole_sectors(tmp_path, family, start):
+    base, binary = stock_uf2(family, storage=(start, 0x40000))
+    prefix = block(0x10FFFF00, b"\xef" * 256, 0, 2, ABSOLUTE) if family == RP2350 else b""
+    (tmp_path / "base.uf2").write_bytes(prefix + base)
+    words = ["image", "--base", str(tmp_path / "base.uf2"), "-o", str(tmp_path / "out.uf2")]
+    assert cli.main([*words, "--machine", "corexy"]) == 0
+    data = (tmp_path / "out.uf2").read_bytes()
+    assert data.startswith(prefix)
+    blocks = [data[at : at + 512] for at in range(len(prefix), len(data), 512)]
+    addresses = [*range(0, 4096, 256), *range(start, start + 0x40000, 256)]
+    assert blocks == [
+        block(FLASH + at, each[32:288], number, len(addresses), family)
+        for number, (at, each) in enumerate(zip(addresses, blocks, strict=True))
+    ]
+    flash = b"".join(each[32:288] for each in blocks)
+    assert flash[:4096] == binary.ljust(4096, b"\xff")
+    context = UserContext(buffer=bytearray(flash[4096:]))
+    filesystem = LittleFS(context, block_size=4096, block_count=64)
+    with filesystem.open("machine.json") as file:
+        assert '"name":"corexy"' in file.read()
+
+    assert cli.main(["image", "--base", words[-1], "-o", str(tmp_path / "again.uf2")]) == 1
+
+
+@pytest.mark.parametrize(
+    ("data", "said"),
+    [
+        (b"", "not a UF2 file"),
+        (stock_uf2()[0][:-100], "cut short"),
+        (stock_uf2(0xE48BFF5A)[0], "RISC-V"),
+        (stock_uf2(0x57755A57)[0], "not for an RP2040"),
+        (stock_uf2(version=b"1.20.0")[0], "1.28 or later"),
+        (stock_uf2(version=b"none..")[0], "not MicroPython"),
+        (stock_uf2(storage=(0xA0000, 0x8000))[0], "do not fit"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_image_refuses_a_wrong_base(tmp_path, capsys, data, said):
+    (tmp_path / "base.uf2").write_bytes(data)
+    assert cli.main(["image", "--base", str(tmp_path / "base.uf2"), "-o", str(tmp_path / "o")]) == 1
+    assert said in complaint(capsys)
+    assert not (tmp_path / "o").exists()
