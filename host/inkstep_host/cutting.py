@@ -1,4 +1,4 @@
-"""What cutting on a workpiece adds to drawing: holes before outlines, its size, and lining it up."""
+"""What a workpiece adds to drawing: its size, lining it up, and cutting holes before outlines."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -45,8 +45,8 @@ def on_workpiece(config: Table, placement: Placement) -> tuple[Table, Placement]
     window = [left, bottom, left + size[0], bottom + size[1]]
     if not contains(area, window, EDGE_SLACK_MM):
         raise InkstepError(
-            f"a workpiece of {size[0]:g} x {size[1]:g} mm at ({left:g}, {bottom:g}) leaves the work "
-            f"area of {config['name']} (X {area[0]:g} to {area[2]:g}, Y {area[1]:g} to {area[3]:g})"
+            f"a workpiece of {size[0]:g} x {size[1]:g} mm at ({left:g}, {bottom:g}) leaves the "
+            f"work area (X {area[0]:g} to {area[2]:g}, Y {area[1]:g} to {area[3]:g})"
         )
     x, y = placement.at_mm or (None, None)
     at = None if x is None else left + x, None if y is None else bottom + y
@@ -60,8 +60,8 @@ def check_on_workpiece(job: Job) -> None:
     if bounds and not contains(window, bounds, 0.05):
         raise InkstepError(
             f"{job.name}: the drawing is {bounds[2] - bounds[0]:.1f} x {bounds[3] - bounds[1]:.1f} "
-            f"mm and leaves the {window[2] - window[0]:g} x {window[3] - window[1]:g} mm workpiece; "
-            "without --width and --height it is fitted"
+            f"mm and leaves the {window[2] - window[0]:g} x {window[3] - window[1]:g} mm "
+            "workpiece; without --width and --height it is fitted"
         )
 
 

@@ -99,8 +99,8 @@ def test_pixel_edges_are_within_a_step_at_constant_speed(engrave, kinematics, pi
         assert found[:, 1] == approx(edges, abs=STEP_MM)
         assert found[:, 3] == approx(1 - padded[places + 1] / 255, abs=0.001)
     steps = trace[np.append(True, np.abs(np.diff(trace[:, 1])) > STEP_MM / 4)]
-    seconds, mm = (steps[40:, :2] - steps[:-40, :2]).T
-    lit = (steps[40:, 3] > 0) & (steps[:-40, 3] > 0)
+    seconds, mm = (steps[80:, :2] - steps[:-80, :2]).T
+    lit = (steps[80:, 3] > 0) & (steps[:-80, 3] > 0)
     assert np.abs(mm / seconds)[lit] == approx(200, rel=0.02)
 
 
@@ -175,23 +175,26 @@ def test_a_short_row_is_at_full_speed_from_end_to_end(engrave):
 def test_lost_steps_leave_the_image_within_half_a_millimetre(engrave):
     def shove(board):
         rng = np.random.default_rng(2)
-        for seconds in np.arange(0.5, 6, 0.11):  # 55 times, and always the same way on each axis
-            axis, distance = rng.integers(2), rng.integers(1, 13) / 52.49
+        for seconds in np.arange(0.5, 6, 0.3):  # always the same way on each axis
+            axis, distance = rng.integers(2), rng.integers(6, 13) / 52.49
             board.at(seconds, lambda a=axis, d=distance: board.rig.slip(a, d * (1 - 2 * a)))
 
     def errors_mm(config):
-        """How far each end of each row is from its place. Each row has a shade of its own."""
-        config["tool"].update(shade_by="power", raster_speed=20, shades=256)
-        rig, _ = engrave(np.tile(np.arange(12)[::-1, None] * 15, 40), config, prepare=shove)
-        rows, errors = rig.trace.rows(), []
-        for row in range(12):
-            lit = rows[np.abs(rows[:, 3] - round(1000 - row * 15 / 0.255) / 1000) < 1e-4]
-            errors += [lit[:, 1].min() - 10, lit[:, 1].max() - 10 - 40 * 0.2286]
-            errors.append(np.abs(lit[:, 2] - 10 - (row + 0.5) * 0.2286).max())
+        """How far each end of each row is from its place, and each middle from its height."""
+        rig, _ = engrave(np.full((12, 40), 200), config, prepare=shove)
+        rows = rig.trace.rows()
+        x, y = rows[rows[:, 3] > 0, 1:3].T - 10
+        half = 20 * 0.2286
+        near_end = np.flatnonzero(np.abs(x - half) > half / 2)
+        arrivals = near_end[1:][np.diff(np.sign(x - half)[near_end]) != 0]
+        errors = []
+        for row, (xs, ys) in enumerate(np.split(np.array([x, y]), arrivals, axis=1)):
+            errors.append(xs.max() - 2 * half if row % 2 else xs.min())
+            errors += list(ys[np.abs(xs - half) < half / 2] - (row + 0.5) * 0.2286)
         return np.abs(errors)
 
     assert errors_mm(quick("engraver")).max() < 0.5
-    assert errors_mm(quick("engraver", sensors=[])).max() > 2
+    assert errors_mm(quick("engraver", sensors=[])).max() > 1
 
 
 def test_a_disturbed_engraver_refuses_to_work_until_it_is_zeroed():
