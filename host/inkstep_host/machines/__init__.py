@@ -22,6 +22,7 @@ _MACHINE = {
     "draw_speed": positive(None),
     "acceleration": positive(),
     "junction_deviation": number(0.01, 0, 10),
+    "chord_tolerance": number(None, 0, 0.1),
     "lookahead": choice((16, 32, 64, 128, 256, 512), 128),
     "step_pulse_us": number(2.5, 0.5, 50),
     "direction_setup_us": number(5, 0, 200),
@@ -85,13 +86,16 @@ def validate(given: Mapping[str, object]) -> Table:
     if len(config["motors"]) != 2:
         raise Invalid("there must be two [[motors]]")
     config["motors"] = [_motor(*pair) for pair in zip("xy", config["motors"], strict=True)]
+    if config["chord_tolerance"] is None:  # a fifth of a step
+        finest = max(motor["steps_per_unit"] for motor in config["motors"])
+        config["chord_tolerance"] = round(min(0.01, 0.2 / finest), 5)
     config["homing"] = [fields.check(axis, _HOMING, "homing.") for axis in config["homing"]]
     if config["homing"] and sorted(axis["axis"] for axis in config["homing"]) != ["x", "y"]:
         raise Invalid('[[homing]] must come once with axis = "x" and once with "y", or not at all')
     config["kinematics"] = _part("kinematics", "kinematics", config["kinematics"])
     config["tool"] = _part("tools", "tool", config["tool"], _TOOL)
-    for kind in ("sensors", "protocols"):
-        config[kind] = [_part(kind, kind, options) for options in config[kind]]
+    for kind, shared in (("sensors", None), ("protocols", {"optional": flag(False)})):
+        config[kind] = [_part(kind, kind, options, shared) for options in config[kind]]
     for stream in ("usb", "uart"):
         if sum(protocol.get("on") == stream for protocol in config["protocols"]) > 1:
             raise Invalid(f"only one of the [[protocols]] can be on {stream}")
