@@ -6,6 +6,7 @@ Pico, if INKSTEP_PICO_UF2 names a stock image; that takes about a minute a run.
 
 import argparse
 import os
+import re
 import sys
 
 from measuring import verdict
@@ -16,31 +17,49 @@ from inkstep_host.machines.fields import Table
 
 KB = 1024
 FLASH_TARGET, HEAP_TARGET = 44 * KB, 64 * KB
-# 128 sectors, less FAT's boot sector, its table and its root folder, and three kept for settings.
-BLACK_PILL_FLASH = (128 - 1 - 1 - 32 - 3) * 512
-BLACK_PILL_HEAP = 84 * KB
+# 128 sectors, less FAT's boot sector, its table and its root folder.
+BLACK_PILL_FLASH = (128 - 1 - 1 - 32) * 512
+# _heap_end - _heap_start in MicroPython 1.28 for WEACT_F411_BLACKPILL, less the collector's tables.
+BLACK_PILL_HEAP = 85 * KB
 
 # First in boot.py: leaves the board a heap of this size, by filling the rest for good.
 SHRINK = """\
 import gc
 gc.collect()
-_ballast = bytearray(gc.mem_free() + gc.mem_alloc() - %d - 1024)
+_ballast = bytearray(gc.mem_free() + gc.mem_alloc() - %d)
 """
-# Runs a job from a file. The collection after every few lines finds what is really in use.
-RUN = """\
+OPEN = """\
 import gc, inkstep
 def used():
     gc.collect()
     return gc.mem_alloc() - len(_ballast)
 m = inkstep.open()
+m.config["home_each_job"] = False
 m.zero()
-opened = most = used()
+most = 0
+"""
+# Collecting again and again finds what is really in use.
+STORED = """\
 m.run("jobs/job.gcode", False)
 while m.runner.active():
     most = max(most, used())
     m.supervisor.sleep()
 m.wait()
-print(opened, most, *m.position)
+"""
+# With the module that `inkstep draw` talks to.
+STREAMED = """\
+inkstep.load("protocols.grbl_checked")
+def watch(now_ms):
+    global most
+    if now_ms % 64 < 8:
+        most = max(most, used())
+m.supervisor.watchers.append(watch)
+inkstep.serve()
+"""
+# Homing needs switches that move, but its module can be counted.
+REPORT = """\
+m.config["homing"] and inkstep.load("motion.homing")
+print(most, *m.position)
 """
 
 
@@ -50,9 +69,9 @@ def size(files: dict[str, bytes]) -> int:
 
 def for_black_pill(config: Table) -> tuple[bundle.Contents, dict[str, bytes]] | None:
     """The fullest bundle that fits, as `install` would choose it."""
-    for contents in bundle.CHOICES:
+    for contents, spare in bundle.PREFERENCES:
         files = bundle.build(config, boards.load("blackpill"), "armv6m", contents)
-        if bundle.flash_bytes(files, 512) <= BLACK_PILL_FLASH:
+        if bundle.flash_bytes(files, 512) + spare * 512 <= BLACK_PILL_FLASH:
             return contents, files
     return None
 
@@ -67,36 +86,54 @@ def short_job(config: Table) -> tuple[str, tuple[float, float]]:
     return "\n".join([*lines, "M5", ""]), (x + 2 * dx, y + dy)
 
 
-def heap_in_use(config: Table, contents: bundle.Contents, heap: int) -> tuple[int, int] | None:
-    """Bytes in use once open and at most during a job, or None if a heap of that size runs out."""
+def heap_in_use(config: Table, contents: bundle.Contents, heap: int, streamed: bool) -> int | None:
+    """The most bytes in use during a job, or None if a heap of that size runs out."""
+    from arm import answer_pings
+
     from inkstep_host.emulator import BoardError, EmulatedPico
 
     job, end = short_job(config)
     files = bundle.build(config, boards.load("pico"), "armv6m", contents)
     del files["main.py"]
-    files["boot.py"] = (SHRINK % (heap - 1024)).encode() + files["boot.py"]
+    files["boot.py"] = (SHRINK % heap).encode() + files["boot.py"]
     pico = EmulatedPico(None, {**files, "jobs/job.gcode": job})
-    for options in config["sensors"]:  # as if each normally closed switch, such as a lid, were shut
+    switches = {each["type"]: each for each in config["sensors"]}
+    switches |= {each["axis"] + "_switch": each for each in config["homing"]}
+    for role, options in switches.items():
         if options.get("normally_closed"):
-            pico.drive(options["type"], 0)
+            pico.drive(role, 0)
+    if "range" in switches:
+        answer_pings(pico, 200)
     try:
-        output = pico.exec(RUN, limit_s=30)
+        output = pico.exec(OPEN) + ("" if streamed else pico.exec(STORED, limit_s=30))
+        if streamed:
+            pico.start(STREAMED)
+            pico.run_until(lambda: b"help]" in pico.usb.received or b"\x04" in pico.usb.received)
+            if b"\x04" not in pico.usb.received:
+                for line in [*job.splitlines(), "G4 P0"]:
+                    pico.usb.write(line.encode() + b"\n")
+                    pico.run_until(lambda: re.search(rb"ok\r|Error", pico.usb.received))
+                    output += pico.usb.read().decode()
+                pico.usb.write(b"\x03")
+            output += pico.finish()
+        output += pico.exec(REPORT)
     except BoardError as error:
-        if "MemoryError" not in str(error):
+        output = str(error)
+        if "MemoryError" not in output:
             raise
-        return None
     if "MemoryError" in output:
         return None
-    opened, most, x, y = map(float, output.splitlines()[-1].split())
+    most, x, y = map(float, output.splitlines()[-1].split())
     if max(abs(x - end[0]), abs(y - end[1])) > 0.3:
         sys.exit(f"{config['name']}: the job ended at ({x}, {y}), not {end}: {output}")
-    return int(opened), int(most)
+    return int(most)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("machines", nargs="*", metavar="MACHINE")
     parser.add_argument("--heap", type=int, metavar="KB", help="try only this size of heap")
+    parser.add_argument("--streamed", action="store_true", help="with --heap: send it over Grbl")
     args = parser.parse_args()
     names = args.machines or sorted(path.stem for path in resources.MACHINES.glob("*.toml"))
     configs = {name: machines.load(name) for name in names}
@@ -112,7 +149,7 @@ def main() -> int:
             small[name] = fitted = for_black_pill(config)
             note = "does not fit"
             if fitted:
-                note = f"{size(fitted[1]) / KB:.1f}, without {fitted[0].left_out or 'anything'}"
+                note = f"{size(fitted[1]) / KB:.1f}, without {fitted[0].left_out(config) or 'anything'}"
         except InkstepError as error:
             note = str(error)
         print(f"{name:14}{full / KB:6.1f}{least / KB:7.1f}  {note}", flush=True)
@@ -128,11 +165,15 @@ def main() -> int:
     for name, config in configs.items():
         fitted = small.get(name)
         contents = fitted[0] if fitted else bundle.CHOICES[-1]
-        heaps = [BLACK_PILL_HEAP, HEAP_TARGET] if name == "plotter" else [BLACK_PILL_HEAP]
-        for heap in [args.heap * KB] if args.heap else heaps:
-            used = heap_in_use(config, contents, heap)
-            claim = f"{name} runs a job in {heap // KB} KB of heap"
-            claim += f": {used[0] / KB:.1f} KB open, {used[1] / KB:.1f} KB at most" if used else ""
+        runs = [(BLACK_PILL_HEAP, False)]
+        if name == "plotter":
+            runs += [(BLACK_PILL_HEAP, True), (HEAP_TARGET, False)]
+        if args.heap:
+            runs = [(args.heap * KB, args.streamed)]
+        for heap, streamed in runs:
+            used = heap_in_use(config, contents, heap, streamed)
+            claim = f"{name} runs a {'streamed' if streamed else 'stored'} job in {heap // KB} KB"
+            claim += f" of heap, using {used / KB:.1f} KB" if used else " of heap"
             if name in ("plotter", "arm"):
                 met.append(verdict(claim, bool(used)))
             else:

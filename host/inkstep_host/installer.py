@@ -21,7 +21,6 @@ from inkstep_host.target import Target, detect
 
 _CONFIG, _OLD_CONFIG = "machine.json", "machine.old"
 _MARK = b"# inkstep"
-_SPARE_BLOCKS = (8, 3)  # for settings and a small job, or at least for settings
 # What an STM32 writes when it formats its flash. Windows has not needed the driver since 8.1.
 _FACTORY_FILES = ("pybcdc.inf", "README.txt")
 
@@ -40,7 +39,13 @@ class Report:
 class Installer:
     """`machine` and `board` default to those of the last install."""
 
-    def __init__(self, link: Link, machine: str | None = None, board: str | None = None) -> None:
+    def __init__(
+        self,
+        link: Link,
+        machine: str | None = None,
+        board: str | None = None,
+        smallest: bool = False,
+    ) -> None:
         hardware = detect(link)
         self.link, self.disk = link, BoardFiles(link)
         natives = [f"lib/{name}.mpy" for name in modules.natives(hardware.architecture)]
@@ -53,7 +58,7 @@ class Installer:
         self.report = Report(self.target.config["name"], hardware.description)
         self.obsolete = [path for path in (PARTIAL, *natives) if path in self.present]
         self._sort_sources()
-        self.files = self._fit()
+        self.files = self._fit(smallest)
         self.foreign = [name for name in ("boot.py", "main.py") if self._is_foreign(name)]
         self.changed = [path for path in self.files if self._differs(path)]
 
@@ -149,26 +154,24 @@ class Installer:
                 elif path not in bundle.LOOSE_FILES:
                     self.report.edited.append(path)
 
-    def _fit(self) -> dict[str, bytes]:
+    def _fit(self, smallest: bool) -> dict[str, bytes]:
         """The fullest bundle that the board has room for."""
         block, free = self.disk.space()
-        factory = self.disk.entries(_FACTORY_FILES, deep=False) if block < 4096 else {}
-        for spare in _SPARE_BLOCKS:
-            for contents in bundle.CHOICES:
-                files = self.target.files(contents)
-                going = {path: self.present[path] for path in self.present if path in files}
-                going |= {path: self.present[path] for path in self.obsolete}
-                needed = bundle.flash_bytes(files, block) - _space(going, block)
-                if needed + spare * block <= free + _space(factory, block):
-                    if needed + spare * block > free:
-                        self.obsolete += factory
-                        self.report.warnings.append(f"removed {' and '.join(factory)} to make room")
-                    if contents.left_out:
-                        self.report.warnings.append(
-                            f"left out for lack of room: {contents.left_out}"
-                        )
-                    return files
-        short = needed + spare * block - free - _space(factory, block)
+        stm32 = self.target.hardware.chip.startswith("stm32")
+        factory = self.disk.entries(_FACTORY_FILES, deep=False) if stm32 else {}
+        for contents, spare in bundle.PREFERENCES[-1:] if smallest else bundle.PREFERENCES:
+            files = self.target.files(contents)
+            going = {path: self.present[path] for path in self.present if path in files}
+            going |= {path: self.present[path] for path in self.obsolete}
+            needed = bundle.flash_bytes(files, block) - _space(going, block) + spare * block
+            if needed <= free + _space(factory, block):
+                if factory and (needed > free or smallest):
+                    self.obsolete += factory
+                    self.report.warnings.append(f"removed {' and '.join(factory)} to make room")
+                if left_out := contents.left_out(self.target.config):
+                    self.report.warnings.append(f"left out to save room: {left_out}")
+                return files
+        short = needed - free - _space(factory, block)
         raise InkstepError(
             f"the board is {short / 1024:.1f} KB short of room for {self.report.machine}: remove "
             "jobs or other files with `mpremote rm`"

@@ -34,10 +34,26 @@ class Contents:
     dense: bool = False  # modules share deflate streams, so each takes longer to load
     line_numbers: bool = True
 
-    @property
-    def left_out(self) -> str:
-        features = list(modules.OPTIONAL)[: self.without]
-        return ", ".join(features + ["line numbers in tracebacks"] * (not self.line_numbers))
+    def trim(self, config: Table) -> Table:
+        """The machine without the protocols that are left out."""
+        gone = modules.left_out(self.without)
+        kept = [
+            each
+            for each in config["protocols"]
+            if not (self.dense and each.get("optional")) and f"protocols.{each['type']}" not in gone
+        ]
+        return config | {"protocols": kept}
+
+    def left_out(self, config: Table) -> str:
+        """In words, what this machine goes without."""
+        trimmed = self.trim(config)
+        full = modules.needed(trimmed, "")[0]
+        gone = set(full) - set(modules.needed(trimmed, "", self.without)[0])
+        words = [
+            f"protocol {p['type']}" for p in config["protocols"] if p not in trimmed["protocols"]
+        ]
+        words += [feature for feature, names in modules.OPTIONAL.items() if names[0] in gone]
+        return ", ".join(words + ["line numbers in tracebacks"] * (not self.line_numbers))
 
 
 # From the fullest to the smallest.
@@ -46,6 +62,9 @@ CHOICES = (
     Contents(dense=True),
     *(Contents(without, True, False) for without in range(len(modules.OPTIONAL) + 1)),
 )
+# The same, each with the blocks that must stay free: for settings and a small job while that costs
+# no feature, and after that for settings alone.
+PREFERENCES = (*((each, 8) for each in CHOICES[:3]), *((each, 3) for each in CHOICES[2:]))
 
 
 def build(
@@ -60,8 +79,7 @@ def build(
     `config` is from `machines.load` and `board` from `boards.load`; `source` may record what they
     were given. `architecture` is "armv6m" for every real board and "x64" for the virtual one.
     """
-    if "protocols.button" in modules.left_out(contents.without):
-        config = config | {"protocols": [p for p in config["protocols"] if p["type"] != "button"]}
+    config = contents.trim(config)
     wired = boards.wire(config, board)
     chip = "virtual" if architecture == "x64" else board["chip"]
     names, mentioned = modules.needed(config, chip, contents.without)

@@ -18,6 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-y", "--yes", action="store_true", help="replace a foreign main.py or boot.py unasked"
     )
+    parser.add_argument(
+        "--smallest", action="store_true", help="leave out all that is optional, to make room"
+    )
     parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
 
 
@@ -30,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     if args.board:
         boards.load(args.board)
     with link.connect(args.port, args.stop) as board:
-        installer = Installer(board, args.machine, args.board)
+        installer = Installer(board, args.machine, args.board, args.smallest)
         if installer.foreign and not args.yes:
             _ask(" and ".join(installer.foreign))
         total = sum(len(installer.files[path]) for path in installer.changed)
