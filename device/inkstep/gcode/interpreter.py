@@ -85,6 +85,8 @@ class Interpreter:
         arc = moving and 20 <= motion <= 30
         if seen & ~_ALWAYS or action >= 0 or (moving and motion == 800):
             _check_words(seen, action, motion, bool(moving), bool(given & 1 << MOTION))
+        if seen & 1 << _N and not 0 <= self.values[2 * _N] <= 10_000_000:
+            raise MachineError("N must be from 0 to 10000000", 27)
 
         self.sync()
         target = self._target(seen, modes) if seen & (_XY | _Z) else self.position
@@ -134,15 +136,14 @@ class Interpreter:
         modes, given = self.modes[:], 0
         modes[ACTION] = modes[STOP] = -1
         for i in range(self.values[CODE_COUNT]):
-            code, group = self.values[CODES + i], 0
-            for members in _GROUPS:
-                if code in members:
+            code = self.values[CODES + i]
+            for group in range(len(_GROUPS)):
+                if code in _GROUPS[group]:
                     if given & 1 << group:
                         clash = code_name(modes[group]), code_name(code)
                         raise MachineError("%s and %s cannot share a line" % clash, 21)
                     modes[group], given = code, given | 1 << group
                     break
-                group += 1
             else:
                 if code not in _HARMLESS:
                     raise MachineError(code_name(code) + " is not supported")
@@ -179,6 +180,8 @@ class Interpreter:
 
     def _centre(self, seen: int, modes: "list[int]", target: "list[int]") -> "tuple[float, float]":
         """An arc's centre, in mm from its start."""
+        if not seen & _XY:
+            raise MachineError("an arc needs X or Y", 32)
         dx, dy = (target[0] - self.position[0]) / 1e6, (target[1] - self.position[1]) / 1e6
         rounding = 0.08 if modes[UNITS] == 200 else 0.03  # of three and two decimals
         if seen & 1 << _R:

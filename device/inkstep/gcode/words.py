@@ -76,14 +76,14 @@ def _scan(line: ptr8, length: int, values: ptr32) -> int:
             fraction *= 10
             places += 1
 
-        if letter == _G or letter == _M:
+        if letter == _G or letter == _M:  # noqa: SIM109  (viper cannot use `in`)
             if codes == CLUSTER - CODES or whole > 999 or sign < 0:
                 return -20
             code = M_CODE + whole if letter == _M else whole * 10
             if letter == _G and fraction == 100000000:
                 code += 1
-            elif fraction:
-                return -20
+            elif fraction:  # G38.2 and its like exist, but are not supported
+                return -20 if letter == _G and whole > 27 else -23
             values[CODES + codes] = code
             codes += 1
         else:
@@ -115,7 +115,7 @@ def split(line: bytes, values: "array[int]") -> int:
         cause = char + " needs a number of at most 9 digits"
     elif seen == -4:
         cause = "S takes up to 16 values, none negative"
-    elif seen == -20:
+    elif seen != -25:
         cause = "unsupported %s code" % char
     else:
         cause = char + " appears twice"
