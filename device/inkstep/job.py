@@ -39,8 +39,8 @@ def fingerprint(path: str) -> str:
     return "%08x" % crc
 
 
-def read_lines(path: str) -> "Iterator[bytes]":
-    """The lines of a file, whatever ends them. Raises MachineError if it cannot be read."""
+def read_lines(path: str, size: int) -> "Iterator[list[bytes]]":
+    """A file's lines, about `size` bytes at a time. Raises MachineError if it cannot be read."""
     with _open(path) as file:
         chunk = file.read(3)
         if chunk[:2] in (b"\xff\xfe", b"\xfe\xff"):
@@ -56,12 +56,13 @@ def read_lines(path: str) -> "Iterator[bytes]":
             stream, rest = deflate.DeflateIO(file, deflate.GZIP, bits), b""
         while chunk:
             try:
-                chunk = stream.read(256)
+                chunk = stream.read(size)
             except (OSError, EOFError, MemoryError):
                 raise MachineError("the file is damaged, or gzipped with too large a window", 61)
             lines = (rest + chunk).splitlines(True)
             rest = lines.pop() if chunk else b""  # it may go on in the next chunk
-            yield from lines
+            if lines:
+                yield lines
             if len(rest) > _LONGEST_LINE:
                 raise MachineError("the line is longer than %d characters" % _LONGEST_LINE, 11)
 
@@ -70,34 +71,48 @@ class Job:
     """A file on its way through the interpreter to `machine`, or to a rehearsal of it."""
 
     def __init__(self, machine: "Any", path: str, offsets: "list[list[int]] | None" = None) -> None:
-        self.path, self.lines = path, read_lines(path)
+        self.path, self.batches = path, read_lines(path, 512)
+        self.lines: list[bytes] = []  # the batch in hand
+        self.at = 0
         self.interpreter: Any = Interpreter(machine, offsets)
         self.number = 0  # of the line being run
         self.unsure = machine.config["kinematics"]["type"] == "scara"
         self.waypoints = False  # the file holds an arm's angles, and not G-code
 
-    def step(self) -> bool:
-        """Run the next line, and return whether the job goes on."""
+    def step(self, join: bool = True) -> bool:
+        """Run the next line, or several as one if `join`. Returns whether the job goes on."""
         self.number += 1
         try:
-            for line in self.lines:
-                if self.number == 1 and line[:14] == b"; inkstep job " and line[14:15] > b"1":
-                    raise MachineError("the job is from a newer inkstep")
-                if self.unsure and line.strip():
-                    self.unsure = False
-                    if line.strip()[:1] in b"{/#" or line.strip().endswith(b"{"):
-                        machine, self.waypoints = self.interpreter.machine, True
-                        self.interpreter = inkstep.load("waypoints").Interpreter(machine)
-                self.interpreter.execute(line)
-                return not self.interpreter.finished
-            if self.waypoints:
-                self.interpreter.execute(None)  # a spline lags behind its waypoints
+            if self.at == len(self.lines):
+                self.lines, self.at = next(self.batches, []), 0
+            if not self.lines:
+                if self.waypoints:
+                    self.interpreter.execute(None)  # a spline lags behind its waypoints
+                return False
+            if self.unsure or self.number == 1:
+                self._inspect(self.lines[self.at])
+            elif join and not self.waypoints:
+                spare = self.interpreter.spare(self.lines, self.at)
+                self.at, self.number = self.at + spare, self.number + spare
+            self.at += 1
+            self.interpreter.execute(self.lines[self.at - 1])
+            return not self.interpreter.finished
         except MachineError as error:
             raise type(error)("%s:%d: %s" % (self.path, self.number, error), error.code)
-        return False
+
+    def _inspect(self, line: bytes) -> None:
+        """Tell from its first lines what kind of file this is."""
+        if line[:14] == b"; inkstep job " and line[14:].strip() != b"1":
+            raise MachineError("the job is from a newer inkstep")
+        line = line.strip()
+        if self.unsure and line:
+            self.unsure = False
+            if line[:1] in b"{/#" or line.endswith(b"{"):
+                machine, self.waypoints = self.interpreter.machine, True
+                self.interpreter = inkstep.load("waypoints").Interpreter(machine)
 
     def close(self) -> None:
-        self.lines.close()  # type: ignore[attr-defined]
+        self.batches.close()  # type: ignore[attr-defined]
 
 
 def rehearse(machine: "Machine", path: str) -> None:

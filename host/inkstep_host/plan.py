@@ -179,13 +179,14 @@ def plan(lines: Iterable[str | bytes], config: Table, name: str) -> Plan:
     """Plans a whole job. Raises InkstepError with `name`, the line and the cause."""
     machine = _PlannedMachine(config)
     interpreter = Interpreter(machine)
-    for number, line in enumerate(lines, 1):
+    texts = [line if isinstance(line, bytes) else line.encode() for line in lines]
+    number = 0
+    while number < len(texts) and not interpreter.finished:
+        number += interpreter.spare(texts, number) + 1
         try:
-            interpreter.execute(line if isinstance(line, bytes) else line.encode())
+            interpreter.execute(texts[number - 1])
         except MachineError as error:
             raise InkstepError(f"{name}:{number}: {error}") from None
-        if interpreter.finished:
-            break
     machine.up()
     machine.wait()
     paths = [Path(np.array(points, dtype=float), power) for points, power in machine.pieces]

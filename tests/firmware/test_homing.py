@@ -51,6 +51,21 @@ def test_homing_repeats_to_one_step(name, normally_closed, count):
     assert np.abs(found).max() <= 2.001 / 80  # the switches trip exactly 2 mm from the origin
 
 
+def test_a_stalled_python_does_not_shift_home():
+    script = """
+        idle = m.engine.port.idle
+        def stall():
+            if m.engine.queued() and m.planner.last[0] < 0.02:  # while it locates
+                machine.advance(0.3, soft=False)
+            idle()
+        m.engine.port.idle = stall
+        m.home()
+    """
+    with VirtualBoard(small(), {"start": (3, 4)}) as board:
+        run(board, script)
+    assert board.now > 6 and board.rig.position == pytest.approx((0, 0), abs=1e-9)
+
+
 def test_homing_towards_the_high_end():
     with VirtualBoard(small(direction=1, position=30), {"start": (12, 20)}) as board:
         assert run(board, "m.home(); report(m.position); m.move(5, 6); m.wait()") == [[30, 30]]

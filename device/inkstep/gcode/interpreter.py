@@ -6,12 +6,14 @@ whose floats have 24 bits.
 
 from math import sqrt
 
+import inkstep
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
 from inkstep.gcode import words
 from inkstep.gcode.words import CLUSTER, CLUSTER_COUNT, CODE_COUNT, CODES, M_CODE
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
 # Letters, from A = 0.
@@ -75,10 +77,37 @@ class Interpreter:
         self.needs_feed = False  # refuse to draw before an F, as Grbl does
         self._residue = [0, 0, 0]  # picometres that relative moves have left over
         self._known: object = None  # the machine's target that `position` stands for
+        self._chords: Any = None
+
+    def spare(self, lines: "Sequence[bytes]", first: int) -> int:
+        """How many lines, from `first` on, may be passed over if the one after them is run."""
+        if self._chords is None:
+            module = inkstep.load("gcode.chords", True)  # a small board may do without
+            self._chords = module.Chords(self) if module else False
+        return self._chords.spare(lines, first) if self._chords else 0
+
+    def origin(self) -> "tuple[int, int] | None":
+        """Where X0 Y0 is on the machine, if a bare X and Y now mean a G1 to there in mm."""
+        motion, units, distance, system = self.modes[:SPINDLE]
+        if motion != 10 or units != 210 or distance != 900 or not self.feed:
+            return None
+        offset, shift = self.offsets[system // 10 - 54], self.shift
+        return offset[0] + shift[0], offset[1] + shift[1]
 
     def execute(self, line: bytes) -> None:
         """Run one line. A line that cannot be understood raises MachineError and has no effect."""
-        seen = words.split(line, self.values)
+        values = self.values
+        seen = words.split(line, values)
+        if seen & ~(1 << _N) == _XY and words.only_g1(values) and (origin := self.origin()):
+            # Most lines are like this, and need none of the checks below.
+            x = values[2 * _X] * 1000000 + values[2 * _X + 1] // 1000 + origin[0]
+            y = values[2 * _X + 2] * 1000000 + values[2 * _X + 3] // 1000 + origin[1]
+            machine, modes = self.machine, self.modes
+            machine.line(x / 1e6, y / 1e6, self.feed)
+            self.position, self._known = [x, y, self.position[2]], machine.target
+            modes[ACTION] = modes[STOP] = -1
+            return
+
         modes, given = self._read_codes()
         action, motion = modes[ACTION], modes[MOTION]
         moving = seen & (_XY | _Z) and (action < 0 or action in (40, 530, 921))

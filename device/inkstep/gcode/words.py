@@ -23,7 +23,8 @@ def new_values() -> "array[int]":
 
 
 @micropython.viper
-def _scan(line: ptr8, length: int, values: ptr32) -> int:
+def scan(line: ptr8, length: int, values: ptr32) -> int:
+    """As `split`, but an error is returned, as minus its number."""
     seen = codes = cluster = at = 0
     letter = -1
     while at < length:
@@ -100,9 +101,14 @@ def _scan(line: ptr8, length: int, values: ptr32) -> int:
     return seen
 
 
+def only_g1(values: "array[int]") -> bool:
+    """Whether the line had no G or M word other than G1."""
+    return not values[CODE_COUNT] or (values[CODE_COUNT] == 1 and values[CODES] == 10)
+
+
 def split(line: bytes, values: "array[int]") -> int:
     """Fill `values`, and return one bit for each letter present, other than G and M."""
-    seen = _scan(line, len(line), values)
+    seen = scan(line, len(line), values)
     if seen >= 0:
         return seen
     at = values[_END]

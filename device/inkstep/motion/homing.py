@@ -6,7 +6,7 @@ switch |<======================== seek, fast
        |------> pull off: this point is the axis's `position`
 """
 
-from inkstep.compat import TYPE_CHECKING
+from inkstep.compat import TYPE_CHECKING, ticks_diff
 from inkstep.errors import Alarm
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from inkstep.sensors.switch import Switch
     from inkstep.settings import Config
 
-_LOCATE_STEPS_S = 32  # slow enough that debouncing takes less than a step
+_BOUNCE_MS = 10  # after a step, before the switch is believed
 _CLEAR_STEPS = 8  # how far beyond the switch's release point locating starts
 
 
@@ -54,7 +54,7 @@ class _Axis:
         if not self._travel(options["travel"] * 1.2, speed, True):
             raise Alarm("homing: the %s switch was not reached within the travel" % name, 9)
         self._back_off(name, step)
-        if not self._travel(pull_off + 8 * _CLEAR_STEPS * step, _LOCATE_STEPS_S * step, True):
+        if not self._locate(step, int(pull_off / step) + 8 * _CLEAR_STEPS):
             raise Alarm("homing: the %s switch did not close a second time" % name, 9)
         self._travel(-pull_off, speed, None)
         if self.switch.pressed:
@@ -66,6 +66,18 @@ class _Axis:
             if not self._travel(-5 * self.options["pull_off"], speed, False):
                 raise Alarm("homing: the %s switch never opens; check its wiring" % name, 8)
             self._travel(-_CLEAR_STEPS * step, speed, None)
+
+    def _locate(self, step: float, most: int) -> bool:
+        """Step, wait and look, so that the result does not depend on how promptly Python runs."""
+        port = self.planner.engine.port
+        for _ in range(most):
+            self._travel(step, self.options["speed"], None)
+            start_ms = port.now_ms()
+            while ticks_diff(port.now_ms(), start_ms) < _BOUNCE_MS or self.switch.unsure():
+                self.supervisor.idle()
+            if self.switch.pressed:
+                return True
+        return False
 
     def _travel(self, distance: float, speed: float, until: "bool | None") -> bool:
         """Move towards the switch, and brake if `pressed` becomes `until`. Says whether it did."""

@@ -17,6 +17,10 @@ class Switch:
         self.pressed = self.pin() == self.active
         self.since_ms: int | None = None  # when the pin began to disagree with `pressed`
 
+    def unsure(self) -> bool:
+        """Whether the pin has changed, and debouncing has yet to decide."""
+        return self.since_ms is not None
+
     def poll(self, now_ms: int) -> bool:
         """Update `pressed`, and return whether it has just become true."""
         if (self.pin() == self.active) == self.pressed:

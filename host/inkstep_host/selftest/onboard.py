@@ -1,0 +1,135 @@
+"""The measurements of `inkstep selftest`. This file runs on the board, in MicroPython.
+
+The drivers stay disabled and the tool stays off, but the step pins do pulse.
+"""
+
+import gc
+import math
+import os
+import time as _time
+
+import machine
+
+import inkstep
+from inkstep.motion.engine import UNDERRUNS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+time: "Any" = _time
+m = inkstep.open()
+usual = m.config
+JOB = inkstep.ROOT + "selftest.gcode"
+
+
+def prepare(steps_per_mm: float, speed: float, acceleration: float, **more: float) -> None:
+    """Make the machine a plain gantry of this kind, standing at the origin."""
+    motor = {"steps_per_unit": steps_per_mm, "max_speed": 0, "acceleration": 0, "backlash": 0}
+    inkstep.Handle.machine.config = usual
+    m.configure(
+        motors=[motor, motor],
+        max_speed=speed,
+        acceleration=acceleration,
+        soft_limits=False,
+        hard_limits=False,
+        checkpoint_s=0,
+        idle_timeout_s=0,
+        **more,
+    )
+    m.motors.enable(False)
+    m.motors.on = True  # so that moving does not power them
+    m.zero(0, 0)
+    m.move(0, 0)
+    m.wait()
+    gc.collect()
+
+
+def finish() -> None:
+    m.stop()
+    m.zero()
+    m.motors.enable(False)
+    inkstep.Handle.machine.config = usual
+    m.configure()
+    m.zero()
+    m.motors.enable(False)
+    m.supervisor.homed = False
+
+
+def timed(action: "Callable[[], object]") -> float:
+    start = time.ticks_us()
+    action()
+    return time.ticks_diff(time.ticks_us(), start) / 1e6
+
+
+def steps(rate: int, arc: bool = False) -> bool:
+    """Whether two axes, or the path of an arc, reach `rate` steps/s without a late step."""
+    speed = rate / 1000 * (1.002 if arc else 1.417)
+    prepare(1000, speed, speed * 50, step_pulse_us=1)  # each ramp takes 20 ms
+    before = m.engine.port.stalls()
+    if arc:
+        m.circle(speed / 30, 0, speed=speed)
+    else:
+        m.line(rate / 20000, rate / 20000, speed)
+    m.wait()
+    return m.engine.port.stalls() == before
+
+
+def cpu_left(rate: int) -> float:
+    """The share of the processor that Python gets while two axes step at `rate`."""
+
+    def count(to: int) -> None:
+        for _ in range(to):
+            pass
+
+    speed = rate / 1000 * 1.417
+    prepare(1000, speed, speed * 100, step_pulse_us=1)
+    state = machine.disable_irq()  # type: ignore[attr-defined]
+    alone = timed(lambda: count(100)) - timed(lambda: count(0))
+    machine.enable_irq(state)  # type: ignore[attr-defined]
+    m.line(rate / 1000, rate / 1000, speed)
+    time.sleep_ms(20)
+    shared = timed(lambda: count(20000))
+    m.stop()
+    return alone * 200 / shared
+
+
+def curve(count: int) -> "Any":
+    """The lines of a job: 0.1 mm segments on a circle of radius 30 mm."""
+    yield "G1 F24000\n"
+    for i in range(1, count + 1):
+        yield "G1 X%.3f Y%.3f\n" % (30 * math.sin(i / 300), 30 - 30 * math.cos(i / 300))
+
+
+def lines(count: int, chords: bool) -> "tuple[float, int]":
+    """Lines/s from a file, on a machine too quick to be the limit, and the underruns."""
+    prepare(80, 400, 20000, chord_tolerance=0.0025 if chords else 0)
+    try:
+        with open(JOB, "w") as file:
+            for line in curve(count):
+                file.write(line)
+        getattr(os, "sync", int)()
+        job = inkstep.load("job")
+        runner = job.Runner(
+            inkstep.Handle.machine, job.Job(inkstep.Handle.machine, JOB), "", (0, 0)
+        )
+        before = m.engine.state[UNDERRUNS]
+        gc.collect()
+        return count / timed(lambda: runner.start(True)), m.engine.state[UNDERRUNS] - before
+    finally:
+        os.remove(JOB)
+
+
+def garbage() -> "tuple[float, float]":
+    """Bytes allocated for each planned line, and the milliseconds that a collection takes."""
+    prepare(80, 400, 20000)
+    interpreter = inkstep.load("gcode.interpreter").Interpreter(inkstep.Handle.machine)
+    texts = [line.encode() for line in curve(8)]
+    for text in texts[:5]:
+        interpreter.execute(text)
+    gc.collect()
+    before = gc.mem_alloc()  # type: ignore[attr-defined]
+    for text in texts[5:]:
+        interpreter.execute(text)
+    return (gc.mem_alloc() - before) / 4, timed(gc.collect) * 1000  # type: ignore[attr-defined]
