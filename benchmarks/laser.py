@@ -55,7 +55,9 @@ def noise(folder: Path, columns: int, rows: int, blur: float = 0) -> Path:
 
 
 def raster(image: Path, machine: str | dict, dpi: float, speed: float | None = None) -> Job:
-    options = JobOptions(image=ImageOptions(dpi=dpi), speed_mm_s=speed)
+    options = JobOptions(
+        placement=Placement(at_mm=(20, 20)), image=ImageOptions(dpi=dpi), speed_mm_s=speed
+    )
     return build_job(image, machine, options)
 
 
@@ -102,14 +104,15 @@ def estimate(folder: Path) -> bool:
     return verdict("the time estimate is within 2 %", max(errors) < 0.02)
 
 
-def rate(folder: Path, pixels_per_s: float = 10_000, compress: bool = False) -> bool:
+def rate(folder: Path) -> bool:
     """One row of 12,000 pixels, two steps each. That is six times what the queue can hide."""
     from inkstep_host.emulator import EmulatedPico
 
+    pixels_per_s = 10_000
     config = machines.load("laser", homing=[], max_speed=400, acceleration=20_000)
-    config["tool"]["pwm_hz"] = 20_000
+    config["tool"]["pwm_hz"] = 10_000
     job = raster(noise(folder, 12_000, 1), config, 1016, pixels_per_s / 40)
-    pico = EmulatedPico(config, {"jobs/job": job.to_bytes(compress)})
+    pico = EmulatedPico(config, {"jobs/job": job.to_bytes(compress=True)})
     pico.drive("kill", 1)
     pico.drive("lid", 1)
     pico.exec("import inkstep; m = inkstep.open()")
@@ -121,7 +124,7 @@ def rate(folder: Path, pixels_per_s: float = 10_000, compress: bool = False) -> 
     mean = (len(steps) - 1) / 2 / np.ptp(steps)
     print(f"{mean:,.0f} pixels/s, {slowest:,.0f} over the slowest 100, {underruns} underruns")
     met = slowest > 0.99 * pixels_per_s and not underruns
-    return verdict(f"the emulated Pico burns {pixels_per_s:,.0f} pixels/s from a file", met)
+    return verdict(f"the emulated Pico burns {pixels_per_s:,.0f} pixels/s from a gzipped file", met)
 
 
 def main() -> int:

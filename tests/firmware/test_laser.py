@@ -104,6 +104,37 @@ def test_pixel_edges_are_within_a_step_at_constant_speed(engrave, kinematics, pi
     assert np.abs(mm / seconds)[lit] == approx(200, rel=0.02)
 
 
+@pytest.mark.parametrize("shift", ["", "G92 X-60 Y5"], ids=["plain", "negative"])
+def test_fast_clusters_are_joined_without_moving_a_pixel(shift):
+    rng = np.random.default_rng(3)
+    zero = (-60, 5) if shift else (0, 0)
+    lines, x, edges, powers = [shift, f"M3 G1 X{5 + zero[0]} S0 F15000"], 5.0, [], []
+    # The pitch, the number of pixels and the way change, and each change must end a join.
+    for count, size, pitch in (40, 16, 0.0254), (20, 16, 0.05), (9, 5, 0.16), (30, 16, -0.0333):
+        for _ in range(count):
+            values = rng.integers(1, 500, size) + 500 * ((len(powers) + np.arange(size)) % 2)
+            edges += list(x + pitch * np.arange(size))
+            powers += list(values / 1000)
+            x += size * pitch
+            lines.append(f"G1 X{x + zero[0]:.3f} S" + ":".join(map(str, values)))
+    with VirtualBoard(quick("laser"), every_step=True) as board:
+        (board.root / "jobs/job").write_text("\n".join(lines))
+        (blocks,) = run(board, "m.run('jobs/job'); report(m.engine.head())")
+    assert blocks < 25
+    changes = switchings(board.rig)[:-1]
+    assert changes[:, 3] == approx(powers, abs=0.001)
+    assert changes[:, 1] == approx(edges, abs=STEP_MM)
+
+
+def test_a_hold_in_a_background_raster_leaves_the_prompt_free():
+    lines = [f"G1 X{0.4 * i:.1f} S" + ":".join(["100", "900"] * 8) for i in range(1, 900)]
+    with VirtualBoard(quick("laser")) as board:
+        (board.root / "jobs/job").write_text("\n".join(["M4 F15000", *lines]))
+        board.at(0.5, lambda: board.rig.press("lid"))
+        script = "m.run('jobs/job', False); machine.advance(1); report(m.state)"
+        assert run(board, script, limit_s=5) == ["hold"]
+
+
 def test_the_scan_offset_cancels_a_lag(engrave):
     grey = np.tile(np.repeat([0, 255, 0], 10), (2, 1))
     for offset_mm, apart_mm in (0, 0.3), (0.3, 0):

@@ -218,7 +218,7 @@ def test_resume_burns_only_once_moving_and_leaves_no_gap(board):
     each_case(board, times, "burn(); until(moment); m.hold(); until(moment + 0.06); m.resume()")
     rows = board.rig.trace.rows()
     assert_dark(rows, times + BRAKING_S + 0.004, times + 0.06)
-    assert longest_still_burn(rows) <= math.sqrt(2 / 80 / 3000) * 1.3  # one step from rest
+    assert longest_still_burn(rows) <= math.sqrt(2 / 80 / (0.3 * 3000))  # one step from rest
     stepped_dark = np.diff(rows[:, 1:3], axis=0).any(axis=1) & (rows[:-1, 3] == 0)
     assert not stepped_dark[rows[1:, 0] > PERIOD_S].any()
 

@@ -64,6 +64,11 @@ class Tool(tools.Tool):
     def standing(self, duty: int) -> int:
         return 0
 
+    def full(self) -> bool:
+        """Whether a row of a quarter of the ring might have to wait."""
+        used = (self.head - self.engine.state[PIXEL_TAIL]) & 0xFFFF
+        return used >= len(self.engine.pixels) * 3 // 4 and self.engine.queued() > 0
+
     def load_pixels(self, powers: "Sequence[int]") -> int:
         engine, count = self.engine, len(powers)
         mask = len(engine.pixels) - 1

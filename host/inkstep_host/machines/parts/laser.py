@@ -18,7 +18,6 @@ CLUSTER_PIXELS = 16  # the most S values on a line of G-code
 
 
 def _finish_laser(laser: Table, config: Table) -> None:
-    # With room for a whole queue of clusters, a job never has to wait for the ring.
     laser["pixel_buffer"] = laser["pixel_buffer"] or config["lookahead"] * CLUSTER_PIXELS
     laser["raster_speed"] = laser["raster_speed"] or config["draw_speed"]
     curve, times = laser["power_curve"], laser["pixel_times_ms"]
@@ -66,6 +65,7 @@ PARTS = [
             "pixel_times_ms": numbers(None, []),
         },
         pins=lambda laser: {"laser": "tool"},
+        modules=lambda laser: ["gcode.clusters"],
         finish=_finish_laser,
     ),
     Part(
