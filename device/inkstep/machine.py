@@ -276,6 +276,8 @@ class Machine:
         try:
             while not (self.engine.done() or (self.supervisor.holds and self.engine.still())):
                 self.supervisor.sleep()
+            if self.engine.done():
+                self._tell("coast")  # writing flash would freeze a DC motor's duty
             inkstep.load("settings").save(self.config)
         finally:
             self.supervisor.busy -= 1
@@ -336,11 +338,15 @@ class Machine:
     def _place(self, motors: "Vector") -> None:
         for axis in self.planner.axes:
             self.engine.place(axis, round(motors[axis] * self.planner.scales[axis]))
-        for part in self.parts:
-            if hasattr(part, "placed"):
-                part.placed()
+        self._tell("placed")
         self.supervisor.lost = False
         self._sync()
+
+    def _tell(self, event: str) -> None:
+        """Call the method named `event` on each part that has one."""
+        for part in self.parts:
+            if hasattr(part, event):
+                getattr(part, event)()
 
     def _sync(self) -> None:
         self.planner.sync()
@@ -367,7 +373,6 @@ class Machine:
         """Build the parts that only a real board has."""
         config, load, supervisor = self.config, inkstep.load, self.supervisor
         self.motors = load("motors").Motors(self)
-        self.parts += self.motors.each
         self.motors.enable(motors_on)
         self.limits = load("sensors.limits").Limits(self)
         for options in config["sensors"]:

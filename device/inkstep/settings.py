@@ -76,7 +76,8 @@ def _merge(old: "Any", new: "Any", name: str, signed: bool) -> "Any":
         for key, value in new.items():
             if key not in old:
                 raise MachineError("there is no setting called " + key, 3)
-            merged[key] = _merge(old[key], value, key, signed)
+            own_limit = "steps_per_unit" in old and key in ("max_speed", "acceleration")  # 0: none
+            merged[key] = _merge(old[key], value, "a motor's " + key if own_limit else key, signed)
         return merged
     if isinstance(old, list) and isinstance(new, (list, tuple)):
         if len(new) != len(old):

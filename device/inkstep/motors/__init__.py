@@ -24,10 +24,12 @@ class Motors:
         self.on = False
         pin = config["pins"].get("enable")
         self.pin = None if pin is None else hardware.Pin(pin, hardware.Pin.OUT)
-        self.each = [
-            inkstep.load("motors." + options["type"]).Motor(machine, axis, options)
-            for axis, options in enumerate(config["motors"])
-        ]
+        self.each: list[Any] = []
+        for axis, options in enumerate(config["motors"]):
+            self.each.append(
+                inkstep.load("motors." + options["type"]).Motor(machine, axis, options)
+            )
+            machine.parts.append(self.each[-1])  # at once, so that it is closed if the next fails
         self.supervisor.watchers.append(self.poll)
 
     def __getitem__(self, axis: int) -> "Any":
