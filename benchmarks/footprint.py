@@ -29,7 +29,7 @@ gc.collect()
 _ballast = bytearray(gc.mem_free() + gc.mem_alloc() - %d)
 """
 OPEN = """\
-import gc, inkstep
+import gc, inkstep, time
 def used():
     gc.collect()
     return gc.mem_alloc() - len(_ballast)
@@ -43,7 +43,7 @@ STORED = """\
 m.run("jobs/job.gcode", False)
 while m.runner.active():
     most = max(most, used())
-    m.supervisor.sleep()
+    time.sleep_ms(100)
 m.wait()
 """
 # With the module that `inkstep draw` talks to.
@@ -51,7 +51,7 @@ STREAMED = """\
 inkstep.load("protocols.grbl_checked")
 def watch(now_ms):
     global most
-    if now_ms % 64 < 8:
+    if now_ms % 128 < 6:
         most = max(most, used())
 m.supervisor.watchers.append(watch)
 inkstep.serve()
@@ -149,7 +149,8 @@ def main() -> int:
             small[name] = fitted = for_black_pill(config)
             note = "does not fit"
             if fitted:
-                note = f"{size(fitted[1]) / KB:.1f}, without {fitted[0].left_out(config) or 'anything'}"
+                lacks = fitted[0].left_out(config)
+                note = f"{size(fitted[1]) / KB:.1f}" + (lacks and ", without " + lacks)
         except InkstepError as error:
             note = str(error)
         print(f"{name:14}{full / KB:6.1f}{least / KB:7.1f}  {note}", flush=True)

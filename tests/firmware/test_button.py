@@ -10,8 +10,8 @@ import support
 from inkstep_host import machines
 from inkstep_host.virtual.board import VirtualBoard
 
-CORNERS = [(10, 10), (110, 10), (110, 40), (10, 40)]
-JOB = "G0 X10 Y10\nM3\n" + "".join(f"G1 X{x} Y{y} F3000\n" for x, y in CORNERS[1:]) + "M5\n"
+CORNERS = [(10, 10), (30, 10), (30, 14), (10, 14)]
+JOB = "G0 X10 Y10\nM3\n" + "".join(f"G1 X{x} Y{y} F2400\n" for x, y in CORNERS[1:]) + "M5\n"
 
 
 @pytest.fixture
@@ -58,39 +58,41 @@ def assert_whole(drawn, corners=CORNERS):
 
 def test_a_press_homes_draws_and_homes_and_two_more_pause_without_a_gap(board):
     paused = []
-    for at in (1.5, 6.5, 9):
+    for at in (1.3, 4.5, 6):
         press(board, at)
-    ready, running, waiting = (watch_led(board, at) for at in (0.2, 5, 7.5))
-    for at in (7.2, 8.9):
+    ready, running, waiting = (watch_led(board, at) for at in (0.2, 3, 4.9))
+    for at in (4.9, 5.9):
         board.at(at, lambda: paused.append((*board.rig.position, board.rig.tool.level)))
-    power_on(board, 20)
+    power_on(board, 10.5)
     assert paused[0] == paused[1]
     assert paused[0][0] > 10
     assert paused[0][2] == 0
     assert_whole(marks(board))
     rows = board.rig.trace.rows()
-    assert (rows[rows[:, 0] > 9, 1:3].min(axis=0) < -1.9).all()  # it touched both switches again
+    assert (rows[rows[:, 0] > 6, 1:3].min(axis=0) < -1.9).all()  # it touched both switches again
     assert board.rig.position == pytest.approx((0, 0), abs=0.02)
     assert [blinking(each) for each in (ready, running, waiting)] == [(0, 8), (1, 4), (1, 1)]
 
 
 def test_a_long_press_gives_the_job_up_and_the_next_press_starts_afresh(board):
     press(board, 0.5)
-    press(board, 7, 2.5)
-    press(board, 10)
-    power_on(board, 26)
-    assert_whole(marks(board, since=9))
+    press(board, 3.6, 2.1)
+    press(board, 6.5)
+    power_on(board, 12)
+    rows = board.rig.trace.rows()
+    assert rows[(rows[:, 3] > 0) & (rows[:, 0] < 6), 2].max() > 13.9
+    assert_whole(marks(board, since=6))
 
 
 def test_a_press_after_a_power_cut_goes_on_with_the_job(board):
     press(board, 0.5)
-    press(board, 7)
-    power_on(board, 9)
-    assert marks(board)[:, 0].max() > 109
-    press(board, 9.5)
-    power_on(board, 25)
+    press(board, 3.6)
+    power_on(board, 5)
+    assert board.rig.position[1] == pytest.approx(14, abs=0.02)
+    press(board, 5.3)
+    power_on(board, 11)
     assert_whole(marks(board))
-    assert not (marks(board, since=9)[:, 0] < 100)[marks(board, since=9)[:, 1] < 11].any()
+    assert marks(board, since=5)[:, 1].min() > 13.9  # only the last line is drawn again
 
 
 def test_an_alarm_takes_a_long_press(board):
@@ -100,7 +102,7 @@ def test_an_alarm_takes_a_long_press(board):
     trouble = watch_led(board, 1)
     press(board, 2.2, 2.2)
     press(board, 5)
-    power_on(board, 16)
+    power_on(board, 9.5)
     rows = board.rig.trace.rows()
     assert (rows[rows[:, 0] < 5, 1:3] == (6, 4)).all()
     assert blinking(trouble) == (4, 4)
@@ -110,8 +112,8 @@ def test_an_alarm_takes_a_long_press(board):
 def test_a_bad_job_draws_nothing_and_says_why(board):
     (board.root / "jobs/a.gcode").write_text(JOB + "G0 X999\n")
     press(board, 0.5)
-    trouble = watch_led(board, 6)
-    assert "jobs/a.gcode:7:" in power_on(board, 8)
+    trouble = watch_led(board, 3.5)
+    assert "jobs/a.gcode:7:" in power_on(board, 4.6)
     assert not len(marks(board))
     assert blinking(trouble) == (4, 4)
 
@@ -120,7 +122,7 @@ def test_without_switches_it_draws_from_where_it_stands_and_comes_back():
     with VirtualBoard(machines.load("plotter", homing=[]), model={"start": [6, 4]}) as board:
         (board.root / "jobs/a.gcode").write_text(JOB)
         press(board, 0.5)
-        power_on(board, 8)
+        power_on(board, 3.5)
         assert_whole(marks(board) - (6, 4))
         assert board.rig.position == pytest.approx((6, 4))
 

@@ -61,21 +61,24 @@ def _keywords() -> set[str | None]:
 def with_short_parameters(source: str) -> str:
     """`source` with its parameters numbered, but for those that the firmware passes by name.
 
-    A .mpy file keeps every parameter's name, and so does the heap. Line numbers are lost.
+    A .mpy file keeps every parameter's name, and so does the heap. The text is edited in place,
+    because `ast.unparse` adds brackets that make viper build tuples.
     """
-    tree = ast.parse(source)
+    tree, kept, edits = ast.parse(source), {"self", *_keywords()}, []
     scopes = [tree.body, *(node.body for node in tree.body if isinstance(node, ast.ClassDef))]
     for function in (node for body in scopes for node in body if isinstance(node, ast.FunctionDef)):
         names = [each.arg for each in function.args.args]
-        short = {
-            name: f"_{i}" for i, name in enumerate(names) if name not in {"self", *_keywords()}
-        }
-        for node in (each for part in [function.args, *function.body] for each in ast.walk(part)):
-            if isinstance(node, ast.arg):
-                node.arg = short.get(node.arg, node.arg)
-            elif isinstance(node, ast.Name):
-                node.id = short.get(node.id, node.id)
-    return ast.unparse(tree)
+        for node in (
+            each for part in [*function.args.args, *function.body] for each in ast.walk(part)
+        ):
+            if isinstance(node, (ast.arg, ast.Name)):
+                name = node.arg if isinstance(node, ast.arg) else node.id
+                if name in names and name not in kept:
+                    edits.append((node.lineno - 1, node.col_offset, len(name), names.index(name)))
+    lines = source.encode().splitlines(keepends=True)
+    for row, column, length, number in sorted(edits, reverse=True):
+        lines[row] = b"%s_%d%s" % (lines[row][:column], number, lines[row][column + length :])
+    return b"".join(lines).decode()
 
 
 @functools.cache

@@ -15,6 +15,7 @@ OPTIONAL = {
     "backlash": ("motion.backlash",),
     "splines": ("motion.spline", "waypoints"),
     "the position across a soft reset": ("retention",),
+    "merging tiny lines": ("gcode.chords",),
     "resuming jobs": ("checkpoint", "resume"),
     "Grbl's overrides": ("motion.overrides",),
     "the button": ("protocols.button",),
