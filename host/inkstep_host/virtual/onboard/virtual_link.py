@@ -64,36 +64,15 @@ def inputs() -> "list[int]":
 
 
 def _move_to(ticks: int) -> None:
-    global now, locked
-    locked += 1
-    try:
-        for player in players:
-            player(ticks)
-        if edge_handlers and ticks > inputs()[2]:
-            for at, pin, level in call("edges", list(edge_handlers), ticks):
-                now = at
-                _inputs[:] = [_inputs[0] & ~(1 << pin) | level << pin, _inputs[1], at]
-                edge_handlers[pin](level)
-        now = ticks
-    finally:
-        locked -= 1
-
-
-def _fire(soft: bool) -> None:
-    global _in_soft_callback
-    for timer in timers[:]:
-        if timer.due <= now:
-            timer.due = now + timer.period
-            if timer.once:
-                timer.deinit()
-            if timer.hard:
-                timer.callback(timer)
-            elif soft and not _in_soft_callback:
-                _in_soft_callback = True
-                try:
-                    timer.callback(timer)
-                finally:
-                    _in_soft_callback = False
+    global now
+    for player in players:
+        player(ticks)
+    if edge_handlers and ticks > inputs()[2]:
+        for at, pin, level in call("edges", list(edge_handlers), ticks):
+            now = at
+            _inputs[:] = [_inputs[0] & ~(1 << pin) | level << pin, _inputs[1], at]
+            edge_handlers[pin](level)
+    now = ticks
 
 
 def _next(limit: int) -> int:
@@ -102,12 +81,36 @@ def _next(limit: int) -> int:
     return limit
 
 
+def _interrupts(end: int) -> "list[Any]":
+    """Advance to the next timer and run it if it is hard. Returns the soft ones that are due."""
+    global locked
+    locked += 1
+    try:
+        _move_to(max(now, _next(min(end, now + TICK_HZ // 200))))
+        due = [timer for timer in timers if timer.due <= now]
+        for timer in due:
+            timer.due = now + timer.period
+            if timer.once:
+                timer.deinit()
+            if timer.hard:
+                timer.callback(timer)
+        return [timer for timer in due if not timer.hard]
+    finally:
+        locked -= 1
+
+
 def advance(ticks: int, soft: bool = True) -> None:
     """Let time pass. Without `soft`, Python is as good as stuck: only hard timers run."""
+    global _in_soft_callback
     end = now + ticks
     while now < end:
-        _move_to(_next(min(end, now + TICK_HZ // 200)))
-        _fire(soft)
+        for timer in _interrupts(end):
+            if soft and not _in_soft_callback:
+                _in_soft_callback = True
+                try:
+                    timer.callback(timer)
+                finally:
+                    _in_soft_callback = False
 
 
 def _behind() -> int:
