@@ -91,7 +91,7 @@ class Axis:
         """Degrees from where the axis is at zero, from 0 up to 360."""
         return self.machine.engine.state[POSITION + self.axis] * 360 / self.steps_per_turn % 360
 
-    def step(self, count: int = 1, steps_s: "float | None" = None) -> None:
+    def step(self, count: float = 1, steps_s: "float | None" = None) -> None:
         """Make `count` steps, after the queued moves. It ends a spin first."""
         with _Claim(self.machine, self.axis):
             end_spin(self.machine)
@@ -100,7 +100,7 @@ class Axis:
     def turn(self, degrees: float, rpm: "float | None" = None) -> None:
         """Turn by an angle, to the nearest step."""
         per_turn = self.steps_per_turn
-        self.step(round(degrees * per_turn / 360), rpm and rpm * per_turn / 60)
+        self.step(degrees * per_turn / 360, rpm and rpm * per_turn / 60)
 
     def turn_to(self, degrees: float, rpm: "float | None" = None) -> None:
         """Turn to an angle, the short way round."""

@@ -47,7 +47,7 @@ class Log:
         motor = self.motor
         self.shift = motor.steps - motor.words[loop.ACTUAL]
         motor.loop.log, motor.words[loop.LOGGED] = self.data, 0
-        motor.words[loop.LOG_TICKS] = self.period_ms
+        motor.words[loop.LOG_WORDS], motor.words[loop.LOG_TICKS] = len(self.data), self.period_ms
 
     def __exit__(self, *exception: "Any") -> None:
         machine = self.machine
@@ -119,7 +119,8 @@ def tune(
 
     The motor runs towards the farther soft limit, and ends near where it began.
     """
-    axis, fits = Axis(machine, name), []
+    axis = Axis(machine, name)
+    fits: list[tuple[float, ...]] = []
     log = Log(machine, name, path, 1, step_ms)
     with machine:
         machine.wait()

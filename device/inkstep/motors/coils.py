@@ -1,6 +1,7 @@
 """A stepper whose coils the board switches itself, through H-bridges or a ULN2003."""
 
 from inkstep.compat import TYPE_CHECKING, hardware, ticks_diff
+from inkstep.errors import MachineError
 from inkstep.motion.engine import RELEASED
 from inkstep.motors.words import COILS, word
 
@@ -19,6 +20,8 @@ class Motor:
         self.engine = engine = machine.engine
         self.supervisor, self.options = machine.supervisor, options
         pins, name = machine.config["pins"], options["name"]
+        if options["stepping"] not in _CYCLES:
+            raise MachineError("stepping must be half, full or wave", 4)
         cycle, way = _CYCLES[options["stepping"]], -1 if options["invert"] else 1
         bits = [engine.port.claim(pins[name + end], 0) for end in ("_a1", "_a2", "_b1", "_b2")]
         self.pins = sum(bits)

@@ -2,6 +2,7 @@
 
 from inkstep.compat import TYPE_CHECKING, const, hardware, ticks_diff
 from inkstep.errors import Alarm, MachineError
+from inkstep.manual import spinning
 from inkstep.motion.engine import ABORT, POSITION
 from inkstep.motors import dc_loop as loop
 from inkstep.motors import encoder
@@ -117,8 +118,10 @@ class Motor:
         """Moves are about to be queued, so the loop must be closed."""
         self._prepare()
         if not (self.following or self.left_alone or self.supervisor.alarm):
-            if not self.engine.done():
-                self.supervisor.brake()  # the other axis is spinning
+            self.enable(False)
+            if spinning(self.machine):
+                self.supervisor.brake()
+            self.supervisor.wait()  # for the other axis, if it was moved by hand
             self.coast()
             self._adopt()
             self.supervisor.sleep()  # the loop sees the new offset before it follows

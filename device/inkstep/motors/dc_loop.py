@@ -43,7 +43,8 @@ DEAD_BAND = const(20)
 LIMIT = const(21)  # of the following error
 SCALE = const(22)  # steps a count; negative if the encoder counts backward
 LOG_TICKS = const(23)  # between samples, or 0
-_PAD = const(24)
+LOG_WORDS = const(24)  # that the log has room for
+_PAD = const(25)
 _WANTED = const(32)  # the last 16 values of the phase
 _SEEN = const(48)  # and of ACTUAL
 
@@ -62,7 +63,7 @@ class Loop:
             words[_PAD] = 8 * len(bytes(array("P", (0,)))) - 32
         self.words, self.read, self.state, self.phase = counter.kept, counter.read, state, phase
         self.forward, self.backward, self.pwm = wires
-        self.log = array("i")  # wanted position, actual position and duty, over and over
+        self.log: Any = array("i")  # wanted position, actual position and duty, over and over
         self.words[LOG_TICKS] = 0
         self.timer = hardware.Timer(-1)
 
@@ -126,7 +127,7 @@ class Loop:
             self.pwm(size)
 
         at = w[LOGGED]
-        if w[LOG_TICKS] > 0 and at < int(len(self.log)) and now % w[LOG_TICKS] == 0:
+        if w[LOG_TICKS] > 0 and at < w[LOG_WORDS] and now % w[LOG_TICKS] == 0:
             log = ptr32(self.log)
             log[at] = wanted
             log[at + 1] = actual

@@ -1,7 +1,6 @@
 """A quadrature counter in PIO1, for two neighbouring pins. See `inkstep.motors.encoder`."""
 
 import rp2
-
 from inkstep.compat import TYPE_CHECKING, const, hardware, micropython, ptr32
 from inkstep.errors import MachineError
 
@@ -17,7 +16,7 @@ _in_use: "list[Any]" = []
 
 def _program() -> "Any":
     """Sample both pins, and jump into a table by their last and present levels. X is the count."""
-    asm = rp2.PIOASMEmit()
+    asm = rp2.PIOASMEmit()  # type: ignore[attr-defined]
     x, y, pins, pc, isr, invert, x_dec = 1, 2, 0, 5, 6, 8, 2  # PIO's operand codes
     up, down, sample = 16, 20, 21
     for second_pass in 0, 1:
@@ -51,7 +50,8 @@ class Counter:
         pin = hardware.Pin
         pins = [pin(number, pin.IN, pin.PULL_UP) for number in (pin_a, pin_b)]
         self.index = len(_in_use)
-        _in_use.append(rp2.StateMachine(4 + self.index, self.program, _HZ, in_base=pins[0]))
+        start = rp2.StateMachine  # type: ignore[attr-defined]
+        _in_use.append(start(4 + self.index, self.program, _HZ, in_base=pins[0]))
         _in_use[-1].active(1)
         self.read()  # the first count comes before the first sample
 

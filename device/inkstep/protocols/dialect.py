@@ -57,11 +57,11 @@ class Dialect:
         count = stream.any()
         if count >= _UART_FULL and not self.options["flow_control"]:
             self._overflow()
-        elif not count and self.only_ctrl_c is not None:
-            if ticks_diff(now_ms, self.heard_ms) > _SILENCE_MS:
-                self.leaving = self.leaving or (self.on_usb and self.only_ctrl_c)
-                self.only_ctrl_c = None
-                decoder.reset()
+        silent = not count and ticks_diff(now_ms, self.heard_ms) > _SILENCE_MS
+        if silent and self.only_ctrl_c is not None:
+            self.leaving = self.leaving or (self.on_usb and self.only_ctrl_c)
+            self.only_ctrl_c = None
+            decoder.reset()
         for _ in range(64):  # then other watchers get a turn
             if self.leaving or not (stream.any() and stream.readinto(byte)):
                 break

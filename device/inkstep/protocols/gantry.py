@@ -34,7 +34,7 @@ class Protocol(Dialect):
         if not longest:
             return
         with machine.supervisor:
-            # Counting from the planner's whole steps, not from millimetres, leaves nothing to drift.
+            # Counting from the planner's whole steps leaves nothing to drift.
             planner = machine.planner
             a, b = (
                 (((planner.position[axis] + 128) >> 8) + steps[axis]) * 256.0 / planner.scales[axis]

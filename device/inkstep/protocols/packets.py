@@ -1,4 +1,4 @@
-"""The packets of the `stepper`, `gantry` and `servo` dialects. The board and the host both use this.
+"""The packets of the `stepper`, `gantry` and `servo` dialects. Board and host share this.
 
     FF  command  data ...  escape
 

@@ -31,11 +31,15 @@ class Protocol(Dialect):
         super().__init__(machine, options, stream, Decoder(WORD, (5, 6)))
         self.x, self.y = Axis(machine, "x"), Axis(machine, "y")
         self.staged: list[float | None] = [None, None]
+        self.releasing = False  # the coils, once the machine has stopped
         self.reported_ms, self.kind = machine.engine.port.now_ms(), 0
 
     def receive(self, now_ms: int) -> None:
         super().receive(now_ms)
         machine = self.machine
+        if self.releasing and machine.engine.done():
+            self.releasing = False
+            machine.motors[1].enable(False)
         kind = int(not (machine.engine.done() or spinning(machine)))
         late_ms = ticks_diff(now_ms, self.reported_ms) - _REPORT_MS[kind or self.kind]
         if late_ms >= 0 and not self.leaving:
@@ -45,9 +49,11 @@ class Protocol(Dialect):
             self.stream.write(encode(WORD, kind, max(0, min(fours, 0xFFFF))))
 
     def urgent(self, packet: "Packet") -> bool:
-        if packet[0] in (_STOP, _RELEASE):
-            self.stop()
-        return packet[0] == _STOP
+        if packet[0] not in (_STOP, _RELEASE):
+            return False
+        self.stop()
+        self.releasing = self.releasing or packet[0] == _RELEASE
+        return True
 
     def ready(self, packet: "Packet") -> bool:
         if packet[0] in (1, 2, _ZERO_X, _ZERO_Y):  # these need the queued moves to be done
@@ -56,6 +62,8 @@ class Protocol(Dialect):
 
     def obey(self, packet: "Packet") -> None:
         command, value = packet
+        if command > 2:
+            self.releasing = False  # the coils are wanted again
         way = 1 if command & 1 else -1
         mm = value * self.options["span"] / 65535
         steps_s = 16e6 / (65535 - value or 1)
@@ -65,8 +73,6 @@ class Protocol(Dialect):
             self.y.step(way)
         elif command <= 6:
             self.y.spin(way * steps_s)
-        elif command == _RELEASE:
-            self.y.release()
         elif command in (_STAGE_X, _STAGE_Y):
             self.staged[command == _STAGE_Y] = mm
         elif command == _LINE:

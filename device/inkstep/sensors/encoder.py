@@ -112,7 +112,7 @@ class Sensor:
         self.polls += 1
         steps = -error / axis.counts_per_step
         if self.polls <= _SETTLE_POLLS:
-            self.patience = 4 * abs(steps) + 40  # polls: twice what it should take
+            self.patience = int(4 * abs(steps)) + 40  # polls: twice what it should take
         elif abs(error) <= 1 or abs(steps) < 0.7:
             if axis.flipped:  # the pins need time to rest before the engine steps again
                 axis.flip(0)
