@@ -1,8 +1,8 @@
 """Raster engraving: conversion time, the board's memory, the time estimate, and the pixel rate.
 
-    python benchmarks/laser.py [convert] [memory] [estimate] [rate]
+    python benchmarks/laser.py [convert] [memory] [estimate] [rate] [top_rate]
 
-`rate` needs INKSTEP_PICO_UF2, and takes a few minutes.
+The last two need INKSTEP_PICO_UF2, and take a few minutes each.
 """
 
 import argparse
@@ -104,31 +104,35 @@ def estimate(folder: Path) -> bool:
     return verdict("the time estimate is within 2 %", max(errors) < 0.02)
 
 
-def rate(folder: Path) -> bool:
-    """One row of 12,000 pixels, two steps each. That is six times what the queue can hide."""
+def rate(folder: Path, pixels_per_s: int = 10_000, compress: bool = True) -> bool:
+    """One row of 24,000 pixels, a step each. That is six times what the pixel ring can hide."""
     from inkstep_host.emulator import EmulatedPico
 
-    pixels_per_s = 10_000
     config = machines.load("laser", homing=[], max_speed=400, acceleration=20_000)
-    config["tool"]["pwm_hz"] = 10_000
-    job = raster(noise(folder, 12_000, 1), config, 1016, pixels_per_s / 40)
-    pico = EmulatedPico(config, {"jobs/job": job.to_bytes(compress=True)})
+    config["tool"]["pwm_hz"] = pixels_per_s
+    job = raster(noise(folder, 24_000, 1), config, 2032, pixels_per_s / 80)
+    pico = EmulatedPico(config, {"jobs/job": job.to_bytes(compress)})
     pico.drive("kill", 1)
     pico.drive("lid", 1)
     pico.exec("import inkstep; m = inkstep.open()")
     underruns = int(pico.exec(_BURN, 20))
-    changes = np.array([time for time, _ in pico.duties("laser")][-11_800:])
+    changes = np.array([time for time, _ in pico.duties("laser")][-23_600:])
     steps = pico.rises("x_step")
     steps = steps[(steps > changes[0]) & (steps < changes[-1])]
-    slowest = 100 / (steps[200:] - steps[:-200]).max()
-    mean = (len(steps) - 1) / 2 / np.ptp(steps)
-    print(f"{mean:,.0f} pixels/s, {slowest:,.0f} over the slowest 100, {underruns} underruns")
+    slowest = 200 / (steps[200:] - steps[:-200]).max()
+    mean = (len(steps) - 1) / np.ptp(steps)
+    print(f"{mean:,.0f} pixels/s, {slowest:,.0f} over the slowest 200, {underruns} underruns")
     met = slowest > 0.99 * pixels_per_s and not underruns
-    return verdict(f"the emulated Pico burns {pixels_per_s:,.0f} pixels/s from a gzipped file", met)
+    file = "a gzipped file" if compress else "a plain file"
+    return verdict(f"the emulated Pico burns {pixels_per_s:,} pixels/s from {file}", met)
+
+
+def top_rate(folder: Path) -> bool:
+    return rate(folder, 30_000, compress=False)
 
 
 def main() -> int:
-    parts = {each.__name__: each for each in (convert, memory, estimate, rate)}
+    parts = {each.__name__: each for each in (convert, memory, estimate, rate, top_rate)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     names = parser.parse_args().parts or list(parts)

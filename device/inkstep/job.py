@@ -71,7 +71,8 @@ class Job:
     """A file on its way through the interpreter to `machine`, or to a rehearsal of it."""
 
     def __init__(self, machine: "Any", path: str, offsets: "list[list[int]] | None" = None) -> None:
-        self.path, self.batches = path, read_lines(path, 512)
+        size = max(512, machine.config["tool"].get("pixel_buffer", 0))  # clusters are long
+        self.path, self.batches = path, read_lines(path, size)
         self.lines: list[bytes] = []  # the batch in hand
         self.at = 0
         self.interpreter: Any = Interpreter(machine, offsets)
@@ -149,7 +150,7 @@ class Runner:
         try:
             with machine:
                 while self.feed():
-                    full = engine.queued() > engine.capacity - 3
+                    full = engine.queued() > engine.capacity - 3 or machine.tool.full()
                     if full or supervisor.holds or self.ended:
                         supervisor.idle()
                 machine.wait()
@@ -179,7 +180,7 @@ class Runner:
             if supervisor.stops == self.stops:
                 with machine:
                     for _ in range(_LINES_AT_ONCE):
-                        full = engine.queued() > engine.capacity - 3
+                        full = engine.queued() > engine.capacity - 3 or machine.tool.full()
                         if full or supervisor.holds or self.ended:
                             break
                         # A waypoint file's splines cannot be taken up halfway.

@@ -126,6 +126,30 @@ def test_fast_clusters_are_joined_without_moving_a_pixel(shift):
     assert changes[:, 1] == approx(edges, abs=STEP_MM)
 
 
+@pytest.mark.parametrize(
+    ("odd", "expected"),
+    [
+        ("G1 X3 S700 ; 1:2", [0.7]),
+        ("G1 X3 S700:800 (a note)", [0.7, 0.8]),
+        ("G1 X3 S700:800.5\r", [0.7, 0.8]),
+        ("G1 X3 S700:800 F600", [0.7, 0.8]),
+        ("G0 X3 S700:800", [0]),
+        ("G1 S700 X3:800", None),
+        ("G1 X3 S700:", None),
+    ],
+)
+def test_an_odd_line_among_clusters_keeps_its_meaning(odd, expected):
+    lines = ["M3 G1 F18000", "X1 S100:200", "X2 S300:400", odd, "G1 X4 S500:600"]
+    with VirtualBoard(quick("laser")) as board:
+        (board.root / "jobs/job").write_text("\n".join(lines))
+        errors = run(board, "try: m.run('jobs/job')\nexcept MachineError as e: report(str(e))")
+    if expected:
+        powers = [0.1, 0.2, 0.3, 0.4, *expected, 0.5, 0.6, 0]
+        assert switchings(board.rig)[:, 3] == approx(powers, abs=0.001)
+    else:
+        assert errors[0].startswith("jobs/job:4: ")
+
+
 def test_a_hold_in_a_background_raster_leaves_the_prompt_free():
     lines = [f"G1 X{0.4 * i:.1f} S" + ":".join(["100", "900"] * 8) for i in range(1, 900)]
     with VirtualBoard(quick("laser")) as board:
@@ -174,14 +198,14 @@ def test_the_pixel_ring_survives_stops_empty_rows_and_wrapping():
             for _ in range(50):
                 m.raster(m.target[0], 0, [1000] * 1500)
             rows(2); m.stop(); m.move(0, 1); m.wait()
-            for powers in [], [1] * 5000:
+            for powers in [], [1] * 4096:
                 try: m.raster(5, 1, powers)
                 except MachineError as error: report(str(error))
             for x in range(1, 4):
                 m.raster(10 * x, 1, [100 * x] * 750 + [-7] * 749 + [4000], 300)
             m.wait()
         """
-        assert run(board, script) == ["a raster move takes 1 to 2047 pixels"] * 2
+        assert run(board, script) == ["a raster move takes 1 to 4095 pixels"] * 2
     changes = switchings(board.rig)
     assert set(changes[changes[:, 2] == 0, 3].round(3)) == {0, 0.5}
     assert changes[changes[:, 2] == 1, 3] == approx([0.1, 0, 1, 0.2, 0, 1, 0.3, 0, 1, 0], abs=1e-3)

@@ -143,6 +143,21 @@ def test_an_underrun_puts_the_beam_off(board):
     assert_goes_off(board, times, 128 / 50 / 20 + 0.01)  # the queue holds 128 of these moves
 
 
+def test_a_grbl_sender_that_goes_silent_leaves_the_beam_off():
+    grbl = {"type": "grbl", "on": "uart"}
+    config = machines.load("laser", start=[20, 20], homing=[], protocols=[grbl])
+    rng, rest = np.random.default_rng(8), b"X21 Y21\nM3 S900\nX20 S300:1000\nG4 P0\nG1 Y20\nM5\n"
+    with VirtualBoard(config, every_step=True) as board:
+        for n in range(CASES):  # the # spoils the line that was left unfinished
+            data = b"#\nG0 X20 Y20\nM3 G1 X21 S1000 F2400\n" + rest[: rng.integers(len(rest) - 2)]
+            board.at(0.3 * (n + 1), lambda data=data: board.uart.send(data, board.now))
+        run(board, f"machine.advance({0.3 * (CASES + 1)})")
+    rows, starts = board.rig.trace.rows(), 0.3 * np.arange(1, CASES + 1)
+    assert len(set(rows[rows[:, 3] > 0, 0] // 0.3)) == CASES
+    assert_dark(rows, starts + 0.25, starts + 0.3)
+    assert longest_still_burn(rows) <= STILL_LIMIT_S
+
+
 def test_a_file_that_ends_without_m5_ends_in_the_dark(board):
     rng = np.random.default_rng(4)
     for n in range(CASES):

@@ -7,22 +7,22 @@ length along X. A slow row is left as it is, which keeps checkpoints close toget
 
 from array import array
 
-from inkstep.compat import TYPE_CHECKING, const, micropython, ptr32
+from inkstep.compat import TYPE_CHECKING, const, micropython, ptr8, ptr32
 from inkstep.gcode.words import scan
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-_MOST = const(256)  # pixels in a move
+_MOST_IN_LINE = const(16)
 _LONGEST_S = 0.03  # that a move may take
 _ROUNDING_UM = const(1)
 _S = const(18)
 _X = const(23)
 _CODE_COUNT = const(52)
-_CLUSTER_COUNT = const(53)
 _CODES = const(54)
 _CLUSTER = const(64)
+_LAST_WORD = const(80)
 
 
 @micropython.viper
@@ -36,36 +36,65 @@ def _x_um(values: ptr32) -> int:
 
 
 @micropython.viper
+def _more_values(line: ptr8, at: int, end: int, pixels: ptr32, count: int) -> int:
+    """Put the values of a line's `:40:255` after `count` pixels. Returns the new count.
+
+    That is 0 if the line has anything else, which leaves it to the interpreter.
+    """
+    most = count + _MOST_IN_LINE - 1
+    while at < end and line[at] == 58 and count < most:
+        at += 1
+        first, value = at, 0
+        while at < end:
+            digit = line[at] ^ 48
+            if digit > 9:
+                break
+            value = value * 10 + digit
+            at += 1
+        if at == first or at > first + 5:
+            return 0
+        pixels[count] = value
+        count += 1
+    return count if at == end or line[at] == 10 or line[at] == 13 else 0
+
+
+@micropython.viper
 def _join(lines: object, values: ptr32, pixels: ptr32, most: int, x: int, reach: int) -> int:
-    """Gather the pixels of lines that go on evenly from `x` µm. Returns how many lines do."""
-    joined = count = size = pitch = travelled = 0
+    """Gather the pixels of lines that go on evenly from `x` µm. Returns how many lines do.
+
+    The number of pixels is left at `pixels[most + _MOST_IN_LINE]`.
+    """
+    joined = count = size = pitch = 0
     for line in lines:  # type: ignore[attr-defined]
-        if int(scan(line, len(line), values)) != 1 << _X | 1 << _S:
+        colon = int(line.find(b":"))
+        if colon < 0 or int(scan(line, colon, values)) != 1 << _X | 1 << _S:
+            break
+        if ptr8(line)[values[_LAST_WORD]] | 32 != 115:  # the colon must be S's, not a comment's
             break
         if values[_CODE_COUNT] and (values[_CODE_COUNT] > 1 or values[_CODES] != 10):
             break
+        pixels[count] = values[_CLUSTER]
+        added = int(_more_values(line, colon, len(line), pixels, count + 1)) - count
         length = int(_x_um(values)) - x
         if not joined:
-            size, pitch = values[_CLUSTER_COUNT], length
+            size, pitch = added, length
         x += length
-        travelled += length if length > 0 else 0 - length
+        reach -= length if length > 0 else 0 - length
         if length > pitch + _ROUNDING_UM or length < pitch - _ROUNDING_UM or length * pitch <= 0:
             break
-        if values[_CLUSTER_COUNT] != size or size < 2 or count + size > most or travelled > reach:
+        if added != size or size < 2 or count + size > most or reach < 0:
             break
-        for i in range(size):
-            pixels[count + i] = values[_CLUSTER + i]
         count += size
         joined += 1
-        pixels[_MOST] = count
+        pixels[most + _MOST_IN_LINE] = count
     return joined
 
 
 class Clusters:
     def __init__(self, interpreter: "Any") -> None:
         self.interpreter = interpreter
-        self.pixels = array("i", range(_MOST + 1))  # and then how many there are
-        self.most = min(_MOST, interpreter.machine.config["tool"]["pixel_buffer"] // 4)
+        self.most = interpreter.machine.config["tool"]["pixel_buffer"] // 4  # pixels in a move
+        self.pixels = array("i", range(self.most + _MOST_IN_LINE + 1))
 
     def spare(self, lines: "Sequence[bytes]", first: int) -> int:
         """How many lines, from `first` on, can be left out if the one after them is run."""
@@ -79,5 +108,5 @@ class Clusters:
         joined = _join(lines[first:], interpreter.values, pixels, self.most, x_um, reach_um)
         if joined < 2:
             return 0
-        interpreter.pixels = memoryview(pixels)[: pixels[_MOST]]
+        interpreter.pixels = memoryview(pixels)[: pixels[-1]]
         return joined - 1

@@ -50,6 +50,7 @@ _GROUPS = (
     (10000, 10001, 10002, 10030),
 )
 _HARMLESS = (170, 400, 490, 610, 911, 940, 10007, 10008, 10009)  # how it always is, and coolant
+_CLUSTERS = "gcode.clusters"  # named apart, so that only a laser has it installed
 
 
 def code_name(code: int) -> str:
@@ -78,9 +79,14 @@ class Interpreter:
         self._residue = [0, 0, 0]  # picometres that relative moves have left over
         self._known: object = None  # the machine's target that `position` stands for
         self._chords: Any = None
+        self._clusters: Any = None
+        self.pixels: Sequence[int] | None = None  # for the next line, with those passed over
 
     def spare(self, lines: "Sequence[bytes]", first: int) -> int:
         """How many lines, from `first` on, may be passed over if the one after them is run."""
+        if self.laser and b":" in lines[first]:
+            self._clusters = self._clusters or inkstep.load(_CLUSTERS).Clusters(self)
+            return self._clusters.spare(lines, first)
         if self._chords is None:
             module = inkstep.load("gcode.chords", True)  # a small board may do without
             self._chords = module.Chords(self) if module else False
@@ -96,7 +102,7 @@ class Interpreter:
 
     def execute(self, line: bytes) -> None:
         """Run one line. A line that cannot be understood raises MachineError and has no effect."""
-        values = self.values
+        values, pixels, self.pixels = self.values, self.pixels, None
         seen = words.split(line, values)
         if seen & ~(1 << _N) == _XY and words.only_g1(values) and (origin := self.origin()):
             # Most lines are like this, and need none of the checks below.
@@ -145,7 +151,7 @@ class Interpreter:
         if moving:
             if seen & _Z and not self.laser:
                 self._set_tool(target[2] <= 0)
-            self._go(target, motion, centre)
+            self._go(target, motion, centre, pixels)
         if modes[STOP] >= 0:
             self._stop(modes[STOP])
 
@@ -238,7 +244,7 @@ class Interpreter:
         else:
             self.machine.up()
 
-    def _go(self, target: "list[int]", motion: int, centre: "tuple[float, float] | None") -> None:
+    def _go(self, target: "list[int]", motion: int, centre: "Any", pixels: "Any" = None) -> None:
         machine, start = self.machine, self.machine.target
         x, y = target[0] / 1e6, target[1] / 1e6
         same = target[0] == self.position[0] and target[1] == self.position[1]
@@ -253,7 +259,7 @@ class Interpreter:
             machine.move(x, y)
         elif self.values[CLUSTER_COUNT] > 1 and self.modes[SPINDLE] != 10005:
             powers = memoryview(self.values)[CLUSTER : CLUSTER + self.values[CLUSTER_COUNT]]
-            machine.raster(x, y, powers, self.feed)
+            machine.raster(x, y, pixels or powers, self.feed)
         else:
             machine.line(x, y, self.feed)
         self.position, self._known = target, machine.target

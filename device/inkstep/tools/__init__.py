@@ -31,6 +31,10 @@ class Tool:
         """The duty to use in place of `duty` while only slack is taken up."""
         return duty
 
+    def full(self) -> bool:
+        """Whether a job should wait before its next line, for room in the pixel ring."""
+        return False
+
     def load_pixels(self, powers: "Sequence[int]") -> int:
         """Put a row of S values in the engine's pixel ring, and return where it starts."""
         raise MachineError("raster rows need a laser")

@@ -4,8 +4,10 @@ Nothing here switches the beam on. Power only goes into blocks, and the engine g
 block's power while that block runs, and zero at all other times.
 """
 
+from array import array
+
 from inkstep import tools
-from inkstep.compat import TYPE_CHECKING, const, micropython, ptr16
+from inkstep.compat import TYPE_CHECKING, const, micropython, ptr16, ptr32
 from inkstep.errors import MachineError
 from inkstep.motion.engine import DUTY, PIXEL_TAIL
 from inkstep.motion.planner import DYNAMIC
@@ -20,19 +22,18 @@ _FULL = const(65535)
 
 
 @micropython.viper
-def _store(ring: ptr16, mask: int, at: int, powers: object, top: int) -> int:
+def _store(ring: ptr16, mask: int, at: int, powers: ptr32, count: int, top: int) -> int:
     """Put S values from 0 to `top` in the ring as duties. Returns where the next one goes."""
     gain = (_FULL << 14) // top
-    for each in powers:  # type: ignore[attr-defined]
-        power = int(each)
-        if power >= top:
-            ring[at & mask] = _FULL
-        elif power > 0:
-            ring[at & mask] = (power * gain) >> 14
+    for i in range(count):
+        power = powers[i]
+        if power >> 31:  # negative
+            ring[(at + i) & mask] = 0
+        elif power < top:
+            ring[(at + i) & mask] = (power * gain) >> 14
         else:
-            ring[at & mask] = 0
-        at += 1
-    return at & 0xFFFF
+            ring[(at + i) & mask] = _FULL
+    return (at + count) & 0xFFFF
 
 
 class Tool(tools.Tool):
@@ -74,6 +75,9 @@ class Tool(tools.Tool):
         mask = len(engine.pixels) - 1
         if not 0 < count <= mask:
             raise MachineError("a raster move takes 1 to %d pixels" % mask, 4)
+        words = type(powers) is memoryview and len(bytes(powers[:1])) == 4  # as G-code gives them
+        if not (words and type(powers[0]) is int):
+            powers = array("i", [max(0, min(int(power), _FULL)) for power in powers])
         while engine.queued():
             if ((self.head - engine.state[PIXEL_TAIL]) & 0xFFFF) + count <= mask:
                 break
@@ -81,5 +85,5 @@ class Tool(tools.Tool):
         else:  # take back the room of rows that were dropped, or were too short to queue
             self.head = engine.state[PIXEL_TAIL]
         first = self.head
-        self.head = _store(engine.pixels, mask, first, powers, self.top)
+        self.head = _store(engine.pixels, mask, first, powers, count, self.top)
         return first

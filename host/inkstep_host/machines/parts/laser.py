@@ -18,7 +18,6 @@ CLUSTER_PIXELS = 16  # the most S values on a line of G-code
 
 
 def _finish_laser(laser: Table, config: Table) -> None:
-    laser["pixel_buffer"] = laser["pixel_buffer"] or config["lookahead"] * CLUSTER_PIXELS
     laser["raster_speed"] = laser["raster_speed"] or config["draw_speed"]
     curve, times = laser["power_curve"], laser["pixel_times_ms"]
     rising = all(a <= b for a, b in pairwise([0, *curve, 100]))
@@ -55,7 +54,7 @@ PARTS = [
             "pwm_hz": number(5000, 100, 100_000),
             "burn_limit_s": number(1, 0.01, 10),
             "default_power": positive(30, 100),
-            "pixel_buffer": choice([1 << bits for bits in range(5, 15)], None),
+            "pixel_buffer": choice([1 << bits for bits in range(6, 14)], 4096),
             "pixel_mm": number(0.1, 0.005, 10),
             "raster_speed": positive(None),
             "scan_offset": number(0, -10, 10),
