@@ -1,16 +1,20 @@
 """A plain Grbl sender for tests, on the virtual board's UART and on virtual time."""
 
 import json
+import os
 import re
 import tomllib
 from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
-from support import distance_to_polyline
+import pytest
 
 from inkstep_host import machines, resources
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.uart_port import IDLE, UartPort
+from support import distance_to_polyline
 
 BANNER = "Grbl 1.1h ['$' for help]"
 
@@ -123,7 +127,7 @@ def check_drawing(rows, strokes, tolerance=0.03):
     marks = rows[down | np.roll(down, 1)][:, 1:3]
     strays = np.min([distance_to_polyline(marks, stroke) for stroke in strokes], axis=0)
     assert strays.max() < tolerance, marks[strays.argmax()]
-    pairs = [pair for stroke in strokes for pair in zip(stroke, stroke[1:], strict=False)]
+    pairs = [pair for stroke in strokes for pair in pairwise(stroke)]
     wanted = np.vstack(
         [np.linspace(a, b, int(np.hypot(*np.subtract(a, b)) * 10) + 2) for a, b in pairs]
     )
@@ -134,3 +138,13 @@ def check_drawing(rows, strokes, tolerance=0.03):
 def circle(x, y, radius):
     turn = np.linspace(0, 2 * np.pi, 200)
     return np.column_stack([x + radius * np.cos(turn), y + radius * np.sin(turn)])
+
+
+def third_party(name, required=True):
+    """The path of another project's program, in the folder that `make senders` fills."""
+    default = Path(__file__).parents[1] / "build" / "senders"
+    path = Path(os.environ.get("INKSTEP_SENDERS", default)).resolve() / name
+    if not path.exists():
+        assert not (required and "INKSTEP_SENDERS" in os.environ), f"{path} is missing"
+        pytest.skip(f"{name} is not installed: see docs/grbl.md")
+    return path

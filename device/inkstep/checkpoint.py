@@ -97,8 +97,10 @@ class Tracker:
             return
         holds, stopped = supervisor.holds, supervisor.stops != self.stops
         now_ms = engine.port.now_ms()
-        if not (stopped or True in holds.values()):
-            self.line = self.seen = engine.state[TAG] if engine.queued() or not self.ended else 0
+        if self.ended and not (stopped or engine.queued()):
+            self.line = 0
+        elif not (stopped or True in holds.values()):
+            self.line = self.seen = engine.state[TAG]
         paused = holds and self.line != self.saved and ticks_diff(now_ms, self.saved_ms) > _PAUSE_MS
         over = stopped or not self.line
         if not (over or paused or "checkpoint" in holds):

@@ -52,7 +52,7 @@ def run(machine: "Machine", wait: bool = True) -> None:
         rehearsal = jobs.Rehearsal(machine)
         rehearsal.target = tuple(record["origin"])
         job = jobs.Job(rehearsal, path)
-        while job.number + 1 < record["line"] and job.step():
+        while job.number + 1 < record["line"] and job.step(False):
             supervisor.check()
         runner = jobs.Runner(machine, job, record["crc"], record["origin"])
         with machine:

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+
 from grbl_support import BANNER, check_drawing, connected
 
 

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+
 from grbl_support import BANNER, check_drawing, circle, connected
 
 SQUARE = [(10, 10), (40, 10), (40, 40), (10, 40), (10, 10)]
@@ -38,6 +39,18 @@ def test_a_stream_by_counted_characters_draws_the_job(grbl):
     assert grbl.status()["state"] == "Idle"  # G4 answers only when the moves are done
     assert grbl.board.uart.dropped == 0
     check_drawing(grbl.board.rig.trace.rows(), [SQUARE, ring])
+
+
+def test_lines_that_are_run_together_each_get_their_reply(grbl):
+    ring = circle(30, 30, 3)
+    lines = ["G0 X33 Y30", "M3 F6000", *(f"G1 X{x:.3f} Y{y:.3f}" for x, y in ring), "M5", "G4 P0"]
+    assert grbl.stream(lines, window=512) == ["ok"] * len(lines)
+    check_drawing(grbl.board.rig.trace.rows(), [ring])
+    lines = ["G1 X299 Y30", "G4 P0", *(f"G1 X{299 + i / 10:.1f} Y30" for i in range(20))]
+    replies = grbl.stream(lines, window=512)
+    assert replies == sorted(replies, reverse=True) and replies[13:] == ["error:9"] * 9
+    grbl.sleep(0.2)
+    assert not grbl.unread and grbl.board.rig.position[0] <= 300
 
 
 def test_real_time_bytes_act_in_mid_line_and_behind_a_full_queue():

@@ -33,7 +33,8 @@ class Usb:
         self.poll.register(sys.stdin, select.POLLIN)
         self.readinto = sys.stdin.buffer.readinto  # type: ignore[attr-defined]
         self.write = sys.stdout.buffer.write
-        self._byte = bytearray(1)
+        self.native: Any = sys.platform != "linux" and __import__("inkstep_serial").read
+        self.buffer = memoryview(bytearray(256 if self.native else 1))
 
     def any(self) -> int:
         """How many bytes are certain to be waiting."""
@@ -43,8 +44,10 @@ class Usb:
 
     def read(self, count: int) -> bytes:
         """Up to `count` waiting bytes. It stops after a Ctrl-C: the rest is for the REPL."""
-        # MicroPython cannot say how many bytes wait, and asking for too many would block.
-        ready, read, byte = self.poll.ipoll, self.readinto, self._byte  # type: ignore[attr-defined]
+        if self.native:
+            return bytes(self.buffer[: self.native(sys.stdin.buffer, self.buffer[:count])])
+        # The same, slowly. MicroPython cannot say how many bytes wait, and too many would block.
+        ready, read, byte = self.poll.ipoll, self.readinto, self.buffer  # type: ignore[attr-defined]
         data = bytearray()
         while count:
             for _ in ready(0):

@@ -41,6 +41,7 @@ class Protocol:
         self.session: Any = None  # of checked lines
         self.pending = self.leaving = self.resetting = self.locked = self.returned = False
         self.armed = 0  # a real-time byte that must come again to count
+        self.spared = 0  # lines that were run together with the last one
         self.alarm = self.supervisor.alarm  # the last one announced
         saved = storage.read(_FILE, self.send)
         self.kept = saved if saved and saved["format"] == 1 else {"format": 1, "report": 3}
@@ -138,7 +139,7 @@ class Protocol:
         elif self.checked() and not self.usb and byte != self.armed:
             self.armed = byte  # noise can turn a letter into any of the bytes below
         elif byte == 24:  # Ctrl-X
-            self.lines.clear()
+            self.lines = []  # a new list, as `work` may be halfway through the old one
             self.tail, self.streaming, self.armed = b"", False, 0
             self.resetting = self.pending = True
             if self.leaving or machine.engine.still():
@@ -238,7 +239,7 @@ class Protocol:
     # What waits its turn
 
     def work(self) -> None:
-        machine, engine, lines = self.machine, self.machine.engine, self.lines
+        machine, engine = self.machine, self.machine.engine
         if self.resetting:
             self.resetting = False
             machine.stop()
@@ -251,23 +252,24 @@ class Protocol:
                 self.restart()
         if "jog" in self.supervisor.holds:
             inkstep.load("protocols.grbl_commands").end_jog(self)
-        if self.usb and not lines:
+        if self.usb and not self.lines:
             self.receive(engine.port.now_ms())  # a sender that waits for each ok is waiting now
+        lines = self.lines
         for _ in range(8):
             if not lines or self.resetting or engine.queued() >= engine.capacity:
                 break
-            self.answer()
+            self.answer(lines)
         if self.streaming:
             engine.state[STREAMING] = len(lines) > 0
-        self.pending = len(lines) > 0 and engine.queued() < engine.capacity
+        self.pending = len(self.lines) > 0 and engine.queued() < engine.capacity
 
-    def answer(self) -> None:
-        """Run the next line, and send its one reply."""
+    def answer(self, lines: "list[bytes]") -> None:
+        """Run the first line, and send its one reply. Lines along a chord are run together."""
+        self.spared = 0
         try:
-            for line in self.lines[:1]:  # unless a reset has just emptied the list
-                del self.lines[:1]
-                self.run(line)
-            reply = "ok"
+            self.run(lines.pop(0))
+            del lines[: self.spared]
+            reply = "ok\r\n" * self.spared + "ok"
         except (Alarm, Stopped):
             reply = "error:9"
         except MachineError as error:
@@ -277,7 +279,7 @@ class Protocol:
         except Exception as error:  # a bug, which must not end the conversation
             reply = "[MSG:%r]\r\nerror:20" % error
         if not self.resetting:
-            if reply != "ok":
+            if reply[0] != "o":
                 self.watch()  # an alarm goes ahead of the error that it causes
             self.send(reply)
 
@@ -309,6 +311,11 @@ class Protocol:
             if self.resetting:
                 return
             self.streaming = True
+            if self.lines:
+                batch = [line] + self.lines
+                spare = interpreter.spare(batch, 0)
+                if spare and max(map(len, batch)) <= _LONGEST_LINE:
+                    line, self.spared = batch[spare], spare
             try:
                 interpreter.execute(line)
             except OutOfBounds as error:

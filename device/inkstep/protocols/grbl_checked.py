@@ -83,7 +83,7 @@ class Session:
             self.working = True
             try:
                 if number == b"0":
-                    self.begin(*text.decode().split("=")[-1].split(","))
+                    self.begin(text)
                 else:
                     self.execute(text.split(b"|"))
             except Exception as error:
@@ -108,16 +108,20 @@ class Session:
         facts.update(state=self.grbl.state(), alarm=alarm and [alarm.code, str(alarm)])
         self.say(dict(facts, homed=machine.homed, checkpoint=record, known=known, notes=notes))
 
-    def begin(self, crc: str, first: str, lead: str, how: str) -> None:
-        """`how` is H to home first, X to clear an alarm, or empty."""
-        machine = self.machine
+    def begin(self, text: bytes) -> None:
+        """HOW is H to home first, X to clear an alarm, or empty."""
+        machine, fields = self.machine, text[5:].decode().split(",")
+        if text[:5] != b"$JOB=" or len(fields) != 4 or not all(n.isdigit() for n in fields[1:3]):
+            raise MachineError("a job begins with $JOB=ID,FIRST,LEAD,HOW", 3)
+        crc, first, lead, how = fields
         if self.running and self.next == 1 and crc == self.crc:
             return  # a repeat
         self.stop("another job began")
         self.state, self.cause, self.next, self.crc = "run", "", 0, crc
         if self.grbl.state() not in ("Idle", "Alarm"):
             raise MachineError("the machine is not idle", 8)
-        self.first, self.shift = int(first), int(first) - int(lead) - 1
+        self.first = max(1, min(int(first), 99_999_999))
+        self.shift = self.first - int(lead) - 1
         if how == "H":
             machine.home()
         elif how == "X":
@@ -137,8 +141,11 @@ class Session:
         with supervisor:
             if supervisor.stops != self.stops:
                 raise Stopped("stopped")
-            for line in lines:
+            start = self.next
+            while self.next - start < len(lines):
                 machine.planner.tag = number = max(self.first, self.next + self.shift)
+                spare = interpreter.spare(lines, self.next - start)
+                line = lines[self.next - start + spare]
                 if line == b"$END":
                     self.finish()
                 elif line and not interpreter.finished:
@@ -148,10 +155,10 @@ class Session:
                     except MachineError as error:
                         if supervisor.cancelled:
                             raise
-                        raise MachineError("%d: %s" % (number, error), error.code)
+                        raise MachineError("%d: %s" % (number + spare, error), error.code)
                     if interpreter.modes[STOP] == 10000:
                         self.pause = number
-                self.next += 1
+                self.next += 1 + spare
 
     def finish(self) -> None:
         machine = self.machine

@@ -3,7 +3,7 @@
 import os
 
 import inkstep
-from inkstep.compat import TYPE_CHECKING
+from inkstep.compat import TYPE_CHECKING, ticks_diff
 from inkstep.errors import MachineError, Stopped
 from inkstep.gcode import words
 from inkstep.gcode.interpreter import MOTION, SPINDLE, Interpreter, code_name
@@ -61,13 +61,22 @@ def run(grbl: "Protocol", line: bytes) -> None:
         _run_at_rest(grbl, name, value.strip())
 
 
+def _require(grbl: "Protocol", other: str) -> None:
+    """Refuse unless the state is Idle or `other`. A pen that is still rising is waited for."""
+    now_ms = grbl.machine.engine.port.now_ms
+    since_ms = now_ms()
+    grbl.watch()
+    while grbl.state() == "Run" and ticks_diff(now_ms(), since_ms) < 300:
+        grbl.supervisor.sleep()
+    if grbl.resetting or grbl.state() not in ("Idle", other):
+        raise MachineError("the machine is not idle", 8)
+
+
 def _run_at_rest(grbl: "Protocol", name: str, value: str) -> None:
     machine = grbl.machine
     if not (name in ("H", "C", "F=", "RESUME", "RST=") or (name[:-1].isdigit() and "=" in name)):
         raise MachineError("there is no command $" + name, 3)
-    grbl.watch()
-    if grbl.state() != "Idle" and (grbl.state() != "Alarm" or name in ("C", "F=")):
-        raise MachineError("the machine is not idle", 8)
+    _require(grbl, "Idle" if name in ("C", "F=") else "Alarm")
     grbl.streaming = False
     if name == "H":
         grbl.interpreter.modes[SPINDLE] = 10005
@@ -90,8 +99,7 @@ def _run_at_rest(grbl: "Protocol", name: str, value: str) -> None:
 def _jog(grbl: "Protocol", line: bytes) -> None:
     """Make a move that leaves the modal state as it is, and that 0x85 can cancel."""
     machine, interpreter = grbl.machine, grbl.interpreter
-    if grbl.state() not in ("Idle", "Jog"):
-        raise MachineError("the machine is not idle", 8)
+    _require(grbl, "Jog")
     values = interpreter.values
     seen = words.split(line, values)
     codes = values[words.CODES : words.CODES + values[words.CODE_COUNT]]

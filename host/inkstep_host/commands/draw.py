@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import json
+import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -81,7 +82,7 @@ def _connect(
 ) -> Iterator[tuple[Wire, dict[str, Any], Job | None]]:
     """The board with Grbl on its port, its machine, and the job if there is an input."""
     from inkstep_host import link, serial_ports
-    from inkstep_host.sender.wire import RESET, SerialPort, Silent, Wire
+    from inkstep_host.sender.wire import HOLD, RESET, SerialPort, Silent, Wire
 
     board = link.Link(serial_ports.open_transport(args.port))
     try:
@@ -90,6 +91,8 @@ def _connect(
         if status in ("Run", "Hold", "Door", "Jog", "Home", "Check"):
             if not args.stop and status != "Check":
                 raise InkstepError(_BUSY)
+            board.serial.write(HOLD)
+            time.sleep(1)  # a reset in mid-move would be an alarm
             board.serial.write(RESET)
         if status:
             with contextlib.suppress(Silent):

@@ -83,12 +83,10 @@ def lead_in(
     motion, units, distance, system, spindle = map(code_name, state.modes[:5])
     lines = [f"G53G0{words(state.position[:2])}", system]
     lines += [f"G10L2P{p}{words(each)}" for p, each in enumerate(state.offsets, 1) if any(each)]
-    height = f"G53G0Z{state.position[2] / 1e6:.6f}"
-    if state.position[2] > 0:
-        lines.append(height)
-    lines.append(f"{spindle}S{state.power:.3f}")
-    if state.position[2] < 0 or (follower.is_down and spindle == "M5"):  # Z works a pen too
-        lines += [height] if follower.is_down or state.laser else ["S0", height, "M5", lines[-1]]
+    lines += ["S0", f"G53G0Z{state.position[2] / 1e6:.6f}"]  # with S0, Z cannot lower a pen
+    if follower.is_down and spindle == "M5":  # it was Z that lowered it
+        lines += ["S1", lines[-1]]
+    lines.append(f"{spindle if spindle != 'M5' else ''}S{state.power:.3f}")
     if any(state.shift):
         offset = state.offsets[int(system[1:]) - 54]
         parts = zip(state.position, offset, state.shift, strict=True)

@@ -11,17 +11,17 @@ from typing import Self
 from inkstep_host.virtual.board import FirmwareError, VirtualBoard
 
 IDLE = "import inkstep\nm = inkstep.open()\nwhile True:\n    m.supervisor.sleep()\n"
-_TICK_S = 0.01
 
 
 class UartPort:
     """Boots `board` with `script`, and is a `sender.wire.Port` to it.
 
     Bytes pass through `to_board` and `from_board`, which a test may replace to damage them.
+    Each `read` takes `tick_s`.
     """
 
-    def __init__(self, board: VirtualBoard, script: str = IDLE) -> None:
-        self.board = board
+    def __init__(self, board: VirtualBoard, script: str = IDLE, tick_s: float = 0.01) -> None:
+        self.board, self.tick_s = board, tick_s
         self.to_board: Callable[[bytes], bytes] = bytes
         self.from_board: Callable[[bytes], bytes] = bytes
         self._arrivals: deque[tuple[float, bytes]] = deque()
@@ -29,7 +29,7 @@ class UartPort:
         self._output = Path(self._folder.name, "output")
         self._clock = board.now
         self._process: subprocess.Popen[bytes] | None = None
-        board.longest_wait_s = _TICK_S
+        board.longest_wait_s = tick_s
         board.uart.on_receive = self._arrive
         self.boot(script)
 
@@ -63,11 +63,11 @@ class UartPort:
         # The board may be a little ahead, so a fixed delay keeps runs repeatable.
         board, data = self.board, self.to_board(data)
         if board.process:
-            board.at(self._clock + 2 * _TICK_S, lambda: board.uart.send(data, board.now))
+            board.at(self._clock + 2 * self.tick_s, lambda: board.uart.send(data, board.now))
 
     def read(self) -> bytes:
         board = self.board
-        self._clock += _TICK_S
+        self._clock += self.tick_s
         while board.process and board.now <= self._clock:
             if not board.serve() and board.process:
                 board.end()
