@@ -5,6 +5,7 @@ Pico, if INKSTEP_PICO_UF2 names a stock image; that takes about a minute a run.
 """
 
 import argparse
+import dataclasses
 import os
 import re
 import sys
@@ -93,7 +94,8 @@ def heap_in_use(config: Table, contents: bundle.Contents, heap: int, streamed: b
     from inkstep_host.emulator import BoardError, EmulatedPico
 
     job, end = short_job(config)
-    files = bundle.build(config, boards.load("pico"), "armv6m", contents)
+    quicker = dataclasses.replace(contents, dense=False)  # the same modules and buffers
+    files = bundle.build(contents.trim(config), boards.load("pico"), "armv6m", quicker)
     del files["main.py"]
     files["boot.py"] = (SHRINK % heap).encode() + files["boot.py"]
     pico = EmulatedPico(None, {**files, "jobs/job.gcode": job})

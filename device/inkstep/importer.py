@@ -50,11 +50,9 @@ class Modules:
     def stat(self, path: str) -> "tuple[int, ...]":
         name, _, suffix = path.rstrip("/").partition(".")
         packed = " %s:" % name in self.index
-        if suffix:
-            found = (packed and suffix == "mpy") or self.find(path)
-        else:
-            found = " %s/" % name in self.index or (not packed and self.find(path))
-        if not found:
+        listed = packed and suffix == "mpy" if suffix else " %s/" % name in self.index
+        # Looking on the flash is slow, and a packed module is known not to be a folder.
+        if not (listed or ((suffix or not packed) and self.find(path))):
             raise OSError(2)
         return (0x8000 if suffix else 0x4000,) + (0,) * 9
 

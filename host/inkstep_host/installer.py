@@ -205,7 +205,7 @@ def _substance(script: bytes) -> str:
         code = ast.unparse(ast.parse(script))
     except (SyntaxError, ValueError):
         return repr(script)
-    return re.sub(r"(?m)^import (machine|pyb)$|(?<=^for pin, level in ).*", "", code).strip()
+    return re.sub(r"(?m)^import (machine|pyb)$|^OFF\b.*", "", code).strip()
 
 
 def _still_there(name: str | None, flag: str, built_in: Path) -> str | None:

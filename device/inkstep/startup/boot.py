@@ -1,7 +1,8 @@
 # inkstep: after every reset, switch off the beam and the motors.
 from machine import Pin
 
-for pin, level in ():  # type: ignore[var-annotated]
+OFF: "list[tuple[int | str, int]]" = []
+for pin, level in OFF:
     Pin(pin, Pin.OUT, value=level)
 try:
     __import__("inkstep")  # before `mpremote mount` can hide it

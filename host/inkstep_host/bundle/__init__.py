@@ -5,6 +5,7 @@ Modules are precompiled and compressed into one archive, which `inkstep.importer
 
 import ast
 import json
+import re
 import struct
 import zlib
 from collections.abc import Mapping, Sequence
@@ -121,8 +122,8 @@ def on_flash(size: int | None, block: int) -> int:
 
 def boot_script(wired: Table) -> bytes:
     """boot.py for a machine from `boards.wire`. Its pins are written in, so it needs no file."""
-    script = _startup("boot.py").replace("  # type: ignore[var-annotated]", "")
-    return script.replace("in ():", f"in {list(safe_levels(wired).items())}:").encode()
+    levels = f"OFF = {list(safe_levels(wired).items())}"
+    return re.sub(r"(?m)^OFF\b.*", levels, _startup("boot.py")).encode()
 
 
 def safe_levels(wired: Table) -> dict[int | str, int]:
