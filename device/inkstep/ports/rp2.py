@@ -94,6 +94,7 @@ class Port(Base):
         self.channels = [rp2.DMA() for _ in range(4)]
         self.player = rp2.StateMachine(0, program, self.tick_hz)
         self.playing = inkstep_rp2.playing
+        self.buffers: list[bytearray] = []
 
     def start(self, state: "Any", queue: "Any", pixels: "Any") -> None:
         super().start(state, queue, pixels)
@@ -122,13 +123,14 @@ class Port(Base):
         setup = self.setup
         capacity = min(setup[_SLICE_TICKS] // (2 * pulse), _MOST_EVENTS) + 8
         if capacity > setup[_CAPACITY]:
-            buffers = [bytearray(8 * capacity) for _ in range(_SLICES)]
-            while self.playing():
-                pass
-            setup[_CAPACITY] = 0  # nothing is rendered while the buffers change
+            # Refills go on meanwhile, so the old buffers stay until nothing can be in them.
             for i in range(_SLICES):
-                setup[_BUFFERS + i] = addressof(buffers[i])
-            setup[_CAPACITY], self.buffers = capacity, buffers
+                self.buffers.append(bytearray(8 * capacity))
+                setup[_BUFFERS + i] = addressof(self.buffers[-1])
+            setup[_CAPACITY] = capacity
+            while self.playing():
+                self.idle()
+            self.buffers = self.buffers[-_SLICES:]
 
         def op(target: int) -> int:
             signed = ((setup[_START] + target) ^ 16) - 16

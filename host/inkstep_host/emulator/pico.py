@@ -114,7 +114,11 @@ class EmulatedPico:
 
     def finish(self, limit_s: float = 10) -> str:
         """Run until the started code ends. Returns what it printed, or raises BoardError."""
-        reply = self.usb.read_until(b"\x04>", limit_s).decode(errors="replace")
+        try:
+            reply = self.usb.read_until(b"\x04>", limit_s).decode(errors="replace")
+        except TimeoutError:
+            self._raw = False  # so that the next code interrupts this
+            raise
         output, error, _ = reply.replace("\r\n", "\n").rsplit("\x04", 2)
         if error:
             raise BoardError(output + error)
