@@ -139,16 +139,19 @@ def tune(
             fits.append((percent,) + _fit(log, way))
             way = -way
 
+    # A count matters less at a high duty, so those steps weigh more in the time constant.
+    tau = sum(fit[0] * fit[1] for fit in fits) / sum(fit[0] for fit in fits)
     # Speed against duty is a straight line, which crosses zero at the dead band.
-    duty, speed, tau = (sum(fit[i] for fit in fits) / len(fits) for i in range(3))
-    gain = sum((f[0] - duty) * (f[1] - speed) for f in fits) / sum((f[0] - duty) ** 2 for f in fits)
+    line = [(percent, tau * a + b) for percent, _, a, b in fits]
+    duty, speed = (sum(point[i] for point in line) / len(line) for i in (0, 1))
+    gain = sum((d - duty) * (v - speed) for d, v in line) / sum((d - duty) ** 2 for d, _ in line)
     dead_band = duty - speed / gain
     found = {"time_constant_s": tau, "gain": gain, "dead_band": dead_band}
     return dict(found, gains=propose(gain, tau, dead_band))
 
 
-def _fit(log: Log, way: int) -> "tuple[float, float]":
-    """The final speed v and the time constant tau of one step response.
+def _fit(log: Log, way: int) -> "tuple[float, float, float]":
+    """The time constant tau of one step response, and a and b in its final speed v = tau * a + b.
 
     From rest, tau * speed + x = v * t. Integrated, that is tau * x + area = v * t² / 2, which has
     no noisy speed in it, and holds before the speed has settled. Two instants give v and tau.
@@ -166,4 +169,4 @@ def _fit(log: Log, way: int) -> "tuple[float, float]":
         points.append((x, area / 1000, (end / 1000) ** 2 / 2))
     (x1, area1, half1), (x2, area2, half2) = points
     tau = (area2 * half1 - area1 * half2) / (x1 * half2 - x2 * half1)
-    return (tau * x2 + area2) / half2, tau
+    return tau, x2 / half2, area2 / half2

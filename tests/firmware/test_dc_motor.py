@@ -46,11 +46,15 @@ def test_it_follows_a_circle_while_python_is_stuck_and_allocates_nothing():
         m.zero(30, 20); m.circle(20, 20, speed=60); machine.advance(1.4, soft=False); {NOW}
         report(m.state)
         loop = m.motors[0].loop
-        count, wires = loop.read(), (loop.read, loop.forward, loop.backward, loop.pwm)
+        count = loop.read()
         loop.read, loop.forward, loop.backward, loop.pwm = (lambda: count + 9), id, id, id
-        micropython.heap_lock()
-        for _ in range(20): loop.tick(None)
-        micropython.heap_unlock()
+        def without_heap():
+            micropython.heap_lock()
+            try:
+                for _ in range(20): loop.tick(None)
+            finally:
+                micropython.heap_unlock()
+        without_heap()
         report(loop.words[5])
     """
     with servo({"start": [30, 20]}) as board:
