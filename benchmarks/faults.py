@@ -7,10 +7,12 @@ as a user would, and must end with the whole drawing in the right place.
 """
 
 import argparse
+import contextlib
 import functools
 import math
 import random
 import re
+import signal
 import sys
 import tempfile
 from collections.abc import Callable
@@ -293,15 +295,17 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     args = parser.parse_args()
     outcomes = []
-    for seed in range(args.first, args.first + args.runs):
-        outcomes.append(run(seed))
-        if outcomes[-1].problems:
-            print(f"seed {seed}: {outcomes[-1]}", flush=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt):  # which still prints the table
+        for seed in range(args.first, args.first + args.runs):
+            outcomes.append(run(seed))
+            if outcomes[-1].problems:
+                print(f"seed {seed}: {outcomes[-1]}", flush=True)
     print("fault           runs failed interruptions resends warned most drawn twice")
     for fault in FAULTS:
         some = [each for each in outcomes if each.fault == fault]
         counts = [(1, bool(o.problems), o.interruptions, o.resends, o.warned) for o in some]
-        runs, failed, interruptions, resends, warned = np.reshape(counts, (-1, 5)).sum(0, int)
+        runs, failed, interruptions, resends, warned = np.array(counts, int).reshape(-1, 5).sum(0)
         twice_s = max((each.twice_s for each in some if not each.warned), default=0)
         print(f"{fault:15} {runs:4} {failed:6} {interruptions:13} {resends:7} {warned:6}", end="")
         print(f" {twice_s:14.2f} s")

@@ -114,12 +114,12 @@ def test_ctrl_c_lifts_the_pen_and_resume_goes_on_without_homing(tmp_path):
 def test_a_board_that_stops_answering_times_out_and_resumes_after_a_restart(tmp_path):
     picture = svg(tmp_path / "a.svg", ROWS)
     with VirtualBoard(model={"start": [9, 6]}) as board:
-        with served(board) as terminals:
-            with drawing(terminals.usb.path, picture, "--home", "--speed", 40) as process:
-                read_until(process, "%")
-                os.kill(board.process.pid, signal.SIGSTOP)
-                message = read_until(process, "stopped answering")
-                assert "inkstep draw --resume" in message and process.wait(30) == 1
+        flags = "--home", "--speed", 40
+        with served(board) as terminals, drawing(terminals.usb.path, picture, *flags) as process:
+            read_until(process, "%")
+            os.kill(board.process.pid, signal.SIGSTOP)
+            message = read_until(process, "stopped answering")
+            assert "inkstep draw --resume" in message and process.wait(30) == 1
         board.cut_power()
         with served(board) as terminals:
             assert draw(terminals.usb.path, "--resume")[0] == 0

@@ -31,7 +31,7 @@ class Usb:
     def __init__(self) -> None:
         self.poll = select.poll()
         self.poll.register(sys.stdin, select.POLLIN)
-        self.readinto = sys.stdin.buffer.readinto  # type: ignore[attr-defined]
+        self.readinto = sys.stdin.buffer.readinto  # type: ignore[union-attr]
         self.write = sys.stdout.buffer.write
         self.native: Any = sys.platform != "linux" and __import__("inkstep_serial").read
         self.buffer = memoryview(bytearray(256 if self.native else 1))

@@ -27,7 +27,7 @@ _LONGEST_LINE = const(256)
 _FILE = "grbl.json"
 
 
-def coordinates(nanometres: "Sequence[int]") -> str:
+def coordinates(nanometres: "Sequence[float]") -> str:
     return "%.3f,%.3f,%.3f" % tuple(each / 1e6 for each in nanometres)
 
 

@@ -118,7 +118,7 @@ class Session:
             return  # a repeat
         self.stop("another job began")
         self.state, self.cause, self.next, self.crc = "run", "", 0, crc
-        if self.grbl.state() not in ("Idle", "Alarm"):
+        if self.grbl.job_running() or self.grbl.state() not in ("Idle", "Alarm", "Run"):
             raise MachineError("the machine is not idle", 8)
         self.first = max(1, min(int(first), 99_999_999))
         self.shift = self.first - int(lead) - 1

@@ -21,7 +21,11 @@ if TYPE_CHECKING:
     from inkstep_host.link import Link
     from inkstep_host.sender.wire import Wire
 
-_BUSY = "the machine is running a job: wait until it ends, or add --stop"
+_BUSY = {
+    "Run": "the machine is running a job: wait until it ends, or add --stop",
+    "Hold": "the machine is paused: let it go on, or add --stop",
+    "Door": "a lid or a sensor holds the machine: see to it, or add --stop if a job is paused",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,7 +94,7 @@ def _connect(
         status, facts = board.status(), None
         if status in ("Run", "Hold", "Door", "Jog", "Home", "Check"):
             if not args.stop and status != "Check":
-                raise InkstepError(_BUSY)
+                raise InkstepError(_BUSY.get(status, _BUSY["Run"]))
             board.serial.write(HOLD)
             time.sleep(1)  # a reset in mid-move would be an alarm
             board.serial.write(RESET)

@@ -1,6 +1,7 @@
 """What the user sees and answers while a job streams."""
 
 import contextlib
+import importlib
 import os
 import re
 import signal
@@ -50,6 +51,17 @@ class Progress:
             self.bar.close()
 
 
+def _forget_keys() -> None:
+    """An Enter that was pressed before the question must not answer it."""
+    if os.isatty(0) and sys.platform == "win32":
+        msvcrt = importlib.import_module("msvcrt")
+        while msvcrt.kbhit():
+            msvcrt.getch()
+    elif os.isatty(0):
+        termios = importlib.import_module("termios")
+        termios.tcflush(0, termios.TCIFLUSH)
+
+
 class _Enter(threading.Thread):
     """Waits for the Enter key without holding up the pings. `pressed` stays false at EOF."""
 
@@ -90,6 +102,7 @@ class _Pauses:
                 self.stream.resume()
         elif self.asked != report.pause:
             self.asked = report.pause
+            _forget_keys()
             _say(f"{self.task(report.pause)}, then press Enter or the machine's button.")
             self.enter = self.enter or _Enter()
         elif not self.enter:
@@ -135,7 +148,8 @@ def follow(stream: Stream, progress: Progress, pause: bool = True) -> None:
             while stream.step():
                 if caught:
                     stream.brake()
-                    raise InkstepError(f"interrupted, with the tool off: {_HOW}")
+                    how = f", with the tool off: {_HOW}" if stream.begun else ""
+                    raise InkstepError(f"interrupted{how}")
                 if stream.report.line:
                     progress.show(stream.report.line)
                 pauses.attend()
