@@ -20,7 +20,7 @@ from inkstep_host.errors import InkstepError
 from inkstep_host.machines.fields import Table
 
 _PATIENCE_S = 30  # for the board to go on talking
-_ATTEMPTS_S = (2, 2, 4)  # to reach the REPL; a Ctrl-C can be lost while the board starts
+_ATTEMPTS_S = (2, 3, 8)  # to reach the REPL; a Ctrl-C can be lost while the board starts
 _LOST = (TransportError, OSError, struct.error)
 _BUSY = "the machine is running a job: wait until it ends, or add --stop"
 # The open machine, or None. It must work whatever is installed.
@@ -56,7 +56,7 @@ class Link:
         with self._talking():
             self.serial.reset_input_buffer()
             self.serial.write(b"?")
-            self.serial.timeout = 0.3
+            self.serial.timeout = _ATTEMPTS_S[0]
             answer = self.serial.read(1)
             if answer not in (b"", b"?"):  # the REPL echoes it
                 answer += self.serial.read_until(b">", 1024)

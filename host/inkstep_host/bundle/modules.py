@@ -10,14 +10,15 @@ from inkstep_host.machines.fields import Table
 
 # What a machine can draw without, in the order that a small board gives it up.
 OPTIONAL = {
+    "manual moves": ("manual",),
     "other kinematics": ("motion.curved",),
     "reload()": ("live",),
     "backlash": ("motion.backlash",),
     "splines": ("motion.spline", "waypoints"),
     "the position across a soft reset": ("retention",),
-    "merging tiny lines": ("gcode.chords",),
     "resuming jobs": ("checkpoint", "resume"),
     "Grbl's overrides": ("motion.overrides",),
+    "merging tiny lines": ("gcode.chords",),
     "the button": ("protocols.button",),
     "Grbl's $ settings": ("protocols.grbl_settings",),
 }
@@ -58,6 +59,8 @@ def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[s
     used |= {"motion.homing": bool(config["homing"]), "protocols": bool(config["protocols"])}
     if any(motor["backlash"] for motor in config["motors"]):
         wanted.append("motion.backlash")
+    if used.get("manual", True):  # only people load it
+        wanted.append("manual")
     chosen: set[str] = set()
     others = {"inkstep_engine"}
     while wanted:
