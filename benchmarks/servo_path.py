@@ -7,6 +7,7 @@ import argparse
 import itertools
 import math
 import sys
+from functools import partial
 
 import numpy as np
 import shapely
@@ -30,14 +31,17 @@ def speed_code(percent: float) -> int:
 def firmware(gain: float, lag: float) -> list[Floats]:
     """Each leg's points, when the firmware is sent the path as packets."""
     model = {"top_speed": 200 * gain, "time_constant_s": 0.02375 * lag}
+    starts = [0.05]
     with VirtualBoard("servo-gantry", model, every_step=True) as board:
-        for leg, (x, y, percent) in enumerate(PATH):
+        for start, (x, y, percent) in zip(CORNERS, PATH, strict=False):
             values = {12: y * 65535 / 123, 13: x * 65535 / 123, 14: speed_code(percent)}
             data = b"".join(encode(WORD, command, round(v)) for command, v in values.items())
-            board.at(leg * LEG_S + 0.1, lambda data=data: board.uart.send(data, board.now))  # type: ignore[misc]
-        board.run(f"import inkstep, machine; inkstep.open(); machine.advance({LEG_S * len(PATH)})")
+            board.at(starts[-1], partial(board.uart.send, data, starts[-1]))
+            mm_s = 1.6e6 / (65535 - speed_code(percent))
+            starts.append(starts[-1] + math.dist(start, (x, y)) / mm_s + 0.35)  # and the ramps
+        board.run(f"import inkstep, machine; inkstep.open(); machine.advance({starts[-1]})")
     rows = board.rig.trace.rows()
-    return [rows[rows[:, 0] // LEG_S == leg, 1:3] for leg in range(len(PATH))]
+    return np.split(rows[:, 1:3], np.searchsorted(rows[:, 0], starts[1:-1]))
 
 
 def original() -> list[Floats]:
@@ -89,6 +93,13 @@ def draw(path: str, runs: dict[str, list[Floats]]) -> None:
     figure.savefig(path)
 
 
+def report(name: str, legs: list[Floats]) -> bool:
+    gaps, ends = errors(legs)
+    line, end = max(each.max() for each in gaps), max(ends)
+    claim = f"{name}: {line:.3f} mm off the line, ends within {end:.3f} mm"
+    return verdict(claim, line <= 0.15 and end <= 0.1)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output", help="the picture to write")
@@ -96,17 +107,10 @@ def main() -> int:
     runs = {"Proportional only": original(), "inkstep": firmware(1, 1)}
     if args.output:
         draw(args.output, runs)
+    report("proportional only", runs["Proportional only"])
+    met = report("inkstep", runs["inkstep"])
     for gain, lag in itertools.product((0.7, 1.3), repeat=2):
-        runs[f"inkstep, gain x {gain}, time constant x {lag}"] = firmware(gain, lag)
-    met = True
-    for name, legs in runs.items():
-        gaps, ends = errors(legs)
-        line, end = max(each.max() for each in gaps), max(ends)
-        claim = f"{name}: {line:.3f} mm off the line, ends within {end:.3f} mm"
-        if name.startswith("inkstep"):
-            met &= verdict(claim, line <= 0.15 and end <= 0.1)
-        else:
-            print(" " * 6, claim)
+        met &= report(f"inkstep, gain x {gain}, time constant x {lag}", firmware(gain, lag))
     return not met
 
 
