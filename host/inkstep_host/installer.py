@@ -21,6 +21,7 @@ from inkstep_host.target import Target, detect
 
 _CONFIG, _OLD_CONFIG = "machine.json", "machine.old"
 _MARK = b"# inkstep"
+_JOB_HEAP_BYTES = 32 * 1024  # to load the interpreter and Grbl, with room to work
 # What an STM32 writes when it formats its flash. Windows has not needed the driver since 8.1.
 _FACTORY_FILES = ("pybcdc.inf", "README.txt")
 
@@ -133,6 +134,11 @@ class Installer:
             advice = f"; mend or remove what you edited: {edited}" if edited else ""
             raise InkstepError(f"installed, but it does not start: {error}{advice}") from None
         self.report.warnings += re.findall(r"\[MSG:(.*)\]", said)
+        free = self.link.eval("(lambda gc:[gc.collect(),gc.mem_free()])(__import__('gc'))")[1]
+        if free < _JOB_HEAP_BYTES:
+            self.report.warnings.append(
+                f"only {free // 1024} KB of heap is left, so jobs may end in a MemoryError"
+            )
         self.link.serve_afterwards = True
 
     def _last_source(self) -> list[str | None]:
