@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
+from rp2040py.peripherals.uart import UARTTXINTR
 from rp2040py.usb.cdc import USBCDC
 
 from inkstep_host.emulator.chip import Chip
@@ -91,6 +92,7 @@ class Uart(Stream):
         super().__init__(chip)
         self._uart = chip.rp2040.uart[number]
         self._uart.on_byte = lambda byte: self._arrive(bytes([byte]))
+        self._uart.check_interrupts = self._check_interrupts
         self._outgoing: deque[int] = deque()
 
     def write(self, data: bytes) -> None:
@@ -99,6 +101,15 @@ class Uart(Stream):
         self._outgoing.extend(data)
         if idle:
             self._start_byte()
+
+    def _check_interrupts(self) -> None:
+        """rp2040py would raise the transmit interrupt again whenever it is cleared.
+
+        Its transmit FIFO never fills, so that interrupt is never needed.
+        """
+        uart = self._uart
+        raised = uart._interrupt_status & uart._interrupt_mask & ~UARTTXINTR
+        self.chip.rp2040.set_interrupt(uart.irq, bool(raised))
 
     def _start_byte(self) -> None:
         if self._outgoing:
