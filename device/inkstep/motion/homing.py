@@ -89,7 +89,8 @@ class _Axis:
         # Stop dead rather than brake through the switch. Any slip is put right by locating.
         braking = speed * speed / (2 * min(planner.accelerations))
         supervisor.brake(bool(until) and braking > self.options["pull_off"])
-        for axis in planner.axes:  # from whole steps, a CoreXY's two motors step together
-            planner.engine.place(axis, planner.engine.substeps(axis) + 128 & ~255)
+        if until is not None:  # from whole steps, a CoreXY's two motors step together
+            for axis in planner.axes:
+                planner.engine.place(axis, planner.engine.substeps(axis) + 128 & ~255)
         planner.sync()
         return self.switch.pressed == until

@@ -86,7 +86,9 @@ def cpu_left(rate: int) -> float:
     speed = rate / 1000 * 1.417
     prepare(1000, speed, speed * 100, step_pulse_us=1)
     state = machine.disable_irq()  # type: ignore[attr-defined]
-    alone = timed(lambda: count(100)) - timed(lambda: count(0))
+    # The best of three, as a callback that was already scheduled may still run.
+    alone = min(timed(lambda: count(110)) for _ in range(3))
+    alone -= min(timed(lambda: count(10)) for _ in range(3))
     machine.enable_irq(state)  # type: ignore[attr-defined]
     m.line(rate / 1000, rate / 1000, speed)
     time.sleep_ms(20)
