@@ -96,7 +96,9 @@ def estimate(folder: Path) -> bool:
         ("laser", RasterOptions(dither="jarvis", one_way=True)),
         ("engraver", RasterOptions()),
     ):
-        options = JobOptions(placement=Placement(width_mm=30 if machine == "laser" else 10), raster=choices)
+        options = JobOptions(
+            placement=Placement(width_mm=30 if machine == "laser" else 10), raster=choices
+        )
         job = build_job(noise(folder, 300, 100, 12), machine, options)
         planned, taken = job.summary()["seconds"], simulate(job).figures["seconds"]
         errors.append(abs(planned / taken - 1))
