@@ -13,11 +13,6 @@ QUADRATURE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 @pytest.fixture(scope="module")
 def board(pico):
     board = pico(machines.load("servo-gantry", protocols=[{"type": "servo"}]))
-    chip, uart = board.chip.rp2040, board.chip.rp2040.uart[0]
-    # rp2040py raises the transmit interrupt again as soon as it is cleared, which hangs the board.
-    uart.check_interrupts = lambda: chip.set_interrupt(
-        uart.irq, bool(uart._interrupt_status & uart._interrupt_mask & ~0x20)
-    )
     board.count = 0
     turn(board, 0)
     # The emulator is slower once PIO1 runs, so import as much as possible before that.

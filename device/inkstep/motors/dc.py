@@ -72,10 +72,10 @@ class Motor:
         """Where the encoder says the axis is."""
         state, words = self.engine.state, self.words
         while True:
-            phase = state[self.phase]
-            shift = state[POSITION + self.axis] - phase
-            if phase == state[self.phase]:  # the engine did not step in between
-                return shift + words[loop.ACTUAL] - words[loop.OFFSET]
+            phase, offset = state[self.phase], words[loop.OFFSET]
+            steps = state[POSITION + self.axis] - phase + words[loop.ACTUAL] - offset
+            if phase == state[self.phase] and offset == words[loop.OFFSET]:
+                return steps  # neither the engine nor `poll` got in between
 
     @property
     def following(self) -> bool:
