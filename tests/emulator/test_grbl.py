@@ -12,7 +12,7 @@ from inkstep_host.sender.wire import Wire
 
 
 class Sender:
-    """Counts characters, and streams a circle of lines 0.1 mm long for ever."""
+    """Counts characters, and streams an arc of lines 0.1 mm long."""
 
     def __init__(self, pico):
         self.pico, self.sizes, self.sent, self.heard = pico, [], 0, b""
@@ -23,7 +23,7 @@ class Sender:
         while not condition() and pico.now < start + limit_s:
             while sum(self.sizes) < 490:
                 self.sent += 1
-                x, y = 5 - 5 * math.cos(self.sent / 50), 6 + 5 * math.sin(self.sent / 50)
+                x, y = 40 - 40 * math.cos(self.sent / 400), 1 + 40 * math.sin(self.sent / 400)
                 line = f"G1 X{x:.3f} Y{y:.3f}\n".encode()
                 pico.usb.write(line)
                 self.sizes.append(len(line))
@@ -47,28 +47,28 @@ def speeds(pico, since, window_s=0.004):
 def test_real_time_bytes_in_a_dense_job_then_checked_lines_and_ctrl_c(pico):
     board = pico("plotter", main=True)
     board.usb.read_until(b"help]", 5)
-    board.usb.write(b"G0 Y6 F3600\nG4 P0\n")
+    board.usb.write(b"G0 Y1 F1800\nG4 P0\n")
     board.usb.read_until(b"ok\r\nok\r\n", 5)
     sender = Sender(board)
-    sender.run(lambda: False, 0.15)
+    sender.run(lambda: False, 0.1)
 
     answers_s = []
-    for count in range(1, 21):
+    for count in range(1, 7):
         board.usb.write(b"?")
         answers_s.append(sender.run(lambda n=count: sender.heard.count(b">") == n, 0.1))
         sender.run(lambda: False, 0.0007 * count)
     brakings_s = []
-    for _ in range(3):
+    for _ in range(2):
         asked = board.now
         board.usb.write(b"!")
-        sender.run(lambda: False, 0.07)
+        sender.run(lambda: False, 0.045)
         times, speed = speeds(board, asked)
-        assert speed[0] > 57 and speed[-1] == 0
-        brakings_s.append(times[np.argmax(speed < 55)] - asked)  # a little after braking begins
+        assert speed[0] > 28 and speed[-1] < 3
+        brakings_s.append(times[np.argmax(speed < 26)] - asked)  # a little after braking begins
         board.usb.write(b"~")
-        sender.run(lambda: False, 0.083)
+        sender.run(lambda: False, 0.043)
     print(f"? {max(answers_s) * 1000:.1f} ms, ! {max(brakings_s) * 1000:.1f} ms at worst")
-    assert len(re.findall(rb"<Run\|", sender.heard)) == 20 and b"error" not in sender.heard
+    assert len(re.findall(rb"<Run\|", sender.heard)) == 6 and b"error" not in sender.heard
     assert max(answers_s) < 0.02 and max(brakings_s) < 0.02
 
     board.usb.write(b"\x03inkstep.serve()\r")

@@ -13,9 +13,12 @@ from grbl_support import check_drawing, circle, connected, machine_with_grbl
 from inkstep.gcode.interpreter import Interpreter
 from inkstep.gcode.rehearsal import Rehearsal
 from inkstep_host import boards, bundle, machines
+from inkstep_host.job import Job
 from inkstep_host.sender import replay
-from inkstep_host.sender.wire import frame
+from inkstep_host.sender.session import Drawing
+from inkstep_host.sender.wire import Wire, frame
 from inkstep_host.virtual.board import FirmwareError, VirtualBoard
+from inkstep_host.virtual.uart_port import IDLE
 from support import run
 
 ROWS = [[(10, 10 + 2 * i), (30, 10 + 2 * i)] for i in range(12)]
@@ -194,3 +197,24 @@ def test_one_run_of_each_fault_in_the_campaign(seed):
     outcome = faults.run(seed)
     assert not outcome.problems
     assert outcome.interruptions or outcome.resends or outcome.fault == "stall"
+
+
+def stream_to_the_end(grbl, lines):
+    wire = Wire(grbl.port)
+    stream = Drawing(Job(lines, grbl.board.config, "job")).begin(wire, wire.describe())
+    while stream.step():
+        pass
+
+
+def test_a_board_with_no_room_for_checkpoints_still_draws():
+    remove = "import os\nos.remove('lib/inkstep/checkpoint.py')\n"
+    with connected(script=remove + IDLE) as grbl:
+        stream_to_the_end(grbl, JOB.splitlines()[:10])
+        check_drawing(grbl.board.rig.trace.rows(), ROWS[:2])
+
+
+def test_a_machine_that_homes_for_each_job_does_so_for_a_stream():
+    with connected(model={"start": [4, 3]}, home_each_job=True, homing_required=True) as grbl:
+        stream_to_the_end(grbl, JOB.splitlines()[:10])
+        check_drawing(grbl.board.rig.trace.rows(), ROWS[:2])
+        assert grbl.board.rig.position == pytest.approx((0, 0), abs=0.02)
