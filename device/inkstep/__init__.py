@@ -16,7 +16,8 @@ __version__ = "0.1.0"
 # Where machine.json and jobs/ are. `mpremote mount` changes the working folder later.
 ROOT = os.getcwd().rstrip("/") + "/"
 
-# On a small heap the queue is short, and these modules are dropped after each use.
+# On a small heap the queue is short, optional modules stay unloaded, and these modules are
+# dropped after each use.
 _frugal = False
 _PASSING = ("settings", "motion.homing", "protocols.grbl_commands", "protocols.grbl_settings")
 
@@ -48,6 +49,8 @@ def load(name: str, optional: bool = False) -> "Any":
 
     A small board has no room for some. For those it returns None if `optional`, or else raises.
     """
+    if optional and _frugal:
+        return None
     path = "inkstep." + name
     try:
         __import__(path)

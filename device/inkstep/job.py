@@ -71,7 +71,8 @@ class Job:
     """A file on its way through the interpreter to `machine`, or to a rehearsal of it."""
 
     def __init__(self, machine: "Any", path: str, offsets: "list[list[int]] | None" = None) -> None:
-        size = max(512, machine.config["tool"].get("pixel_buffer", 0))  # clusters are long
+        size = 256 if inkstep._frugal else 1024
+        size = max(size, machine.config["tool"].get("pixel_buffer", 0))  # clusters are long
         self.path, self.batches = path, read_lines(path, size)
         self.lines: list[bytes] = []  # the batch in hand
         self.at = 0

@@ -187,7 +187,7 @@ class Supervisor:
             if since_ms is not None and ticks_diff(now_ms, since_ms) >= self.tool.settle_ms:
                 self._settling_ms = None
                 self.apply()
-            if self.retention:
+            if self.retention and not self.busy:
                 self.retention.poll()
             if self.tracker:
                 self.tracker.poll(now_ms)

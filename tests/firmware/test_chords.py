@@ -38,7 +38,7 @@ def test_a_dense_curve_stays_within_a_step_in_fewer_blocks(radius):
     planned, stroke = draw(points)
     assert distance_to_polyline(stroke, points).max() <= 1 / 80
     assert stroke[-1] == pytest.approx(points[-1], abs=0.5 / 80)
-    longest_mm = math.sqrt(8 * radius * (0.0025 + 0.001))  # the sagitta, with rounding
+    longest_mm = math.sqrt(8 * radius * (0.25 / 80 + 0.001))  # the sagitta, with rounding
     assert (len(points) - 1) * 0.1 / max(0.1, longest_mm) - 1 <= planned < len(points)
     assert radius < 30 or planned < len(points) / 4
 

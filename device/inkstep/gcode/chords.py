@@ -23,6 +23,7 @@ _MOST = const(24)
 _F = const(5)
 _N = const(13)
 _X = const(23)
+_PLAIN = const(3 << _X | 1 << _N)
 _CODE_COUNT = const(52)
 _CODES = const(54)
 
@@ -49,7 +50,10 @@ def _add(values: ptr32, points: ptr32, count: int, x0: int, y0: int, tolerance: 
     width, height = x if x > 0 else 0 - x, y if y > 0 else 0 - y
     if width > _REACH or height > _REACH:
         return False
-    allowed = tolerance * (width if width > height else height)
+    length = (
+        width + (height >> 2) if width > height else height + (width >> 2)
+    )  # 12 % short at most
+    allowed = tolerance * length
     reached = at = 0
     while at < 2 * count:
         px, py = points[at] - _REACH, points[at + 1] - _REACH
@@ -59,6 +63,24 @@ def _add(values: ptr32, points: ptr32, count: int, x0: int, y0: int, tolerance: 
         reached, at = along, at + 2
     points[at], points[at + 1] = x + _REACH, y + _REACH
     return reached < x * x + y * y
+
+
+@micropython.viper
+def _count(lines: object, values: object, points: object, start: object, feed: int) -> int:
+    """How many of `lines` are a G1 to X and Y, at the same feed, along one chord."""
+    x0, y0, tolerance = start  # type: ignore[misc]
+    count = 0
+    for line in lines:  # type: ignore[attr-defined]
+        seen = int(scan(line, len(line), values)) | 1 << _N  # type: ignore[arg-type]
+        if seen == _PLAIN | 1 << _F:  # some programs repeat the feed on every line
+            if int(values[2 * _F]) != feed or values[2 * _F + 1]:  # type: ignore[index]
+                break
+        elif seen != _PLAIN:
+            break
+        if not _add(values, points, count, x0, y0, tolerance):  # type: ignore[arg-type, has-type]
+            break
+        count += 1
+    return count
 
 
 class Chords:
@@ -78,18 +100,10 @@ class Chords:
         if not (origin and tolerance):
             return 0
         interpreter.sync()
-        values, points, at = interpreter.values, self.points, interpreter.position
-        x0, y0, count = (at[0] - origin[0]) >> 8, (at[1] - origin[1]) >> 8, 0
-        for line in lines[first : first + _MOST]:
-            seen = scan(line, len(line), values) & ~(1 << _N)
-            if seen == 3 << _X | 1 << _F:  # some programs repeat the feed on every line
-                if (values[2 * _F] + values[2 * _F + 1] / 1e9) / 60 != interpreter.feed:
-                    break
-            elif seen != 3 << _X:
-                break
-            if not _add(values, points, count, x0, y0, tolerance):
-                break
-            count += 1
+        at, feed = interpreter.position, round(interpreter.feed * 60)
+        start = (at[0] - origin[0]) >> 8, (at[1] - origin[1]) >> 8, tolerance
+        feed = feed if feed / 60 == interpreter.feed else -1
+        count = _count(lines[first : first + _MOST], interpreter.values, self.points, start, feed)
         if count < 2:
             self.rest = 2
             return 0

@@ -33,7 +33,7 @@ class Usb:
         self.poll.register(sys.stdin, select.POLLIN)
         self.readinto = sys.stdin.buffer.readinto  # type: ignore[union-attr]
         self.write = sys.stdout.buffer.write
-        self.native: Any = sys.platform != "linux" and __import__("inkstep_serial").read
+        self.native: Any = sys.platform != "linux" and __import__("inkstep_stdin").read
         self.buffer = memoryview(bytearray(256 if self.native else 1))
 
     def any(self) -> int:

@@ -68,17 +68,20 @@ class Protocol:
         self.switch = Switch(machine, "button", options)
         self.led = hardware.Pin(machine.config["pins"]["led"], hardware.Pin.OUT)
         self.dark = int(machine.config.get("led_active_low", False))
-        self.lit = -1
+        self.lit = self.looked = -1
         self.failed = self.pausing = False
         self.pressed_ms: int | None = None
         self.action: Callable[[], None] | None = None
 
     def receive(self, now_ms: int) -> None:
-        machine = self.machine
+        pressed = self.switch.poll(now_ms)
+        if not pressed and self.pressed_ms is None and now_ms >> 5 == self.looked:
+            return  # the LED can wait
+        machine, self.looked = self.machine, now_ms >> 5
         supervisor = machine.supervisor
         runner = machine.runner
         working = supervisor.busy or not machine.engine.done() or (runner and runner.active())
-        if self.switch.poll(now_ms):
+        if pressed:
             # Pausing cannot wait for the release. The rest does, as it may become a long press.
             self.pressed_ms = now_ms
             self.pausing = bool(working) and "user" not in supervisor.holds

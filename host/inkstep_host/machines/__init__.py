@@ -86,9 +86,9 @@ def validate(given: Mapping[str, object]) -> Table:
     if len(config["motors"]) != 2:
         raise Invalid("there must be two [[motors]]")
     config["motors"] = [_motor(*pair) for pair in zip("xy", config["motors"], strict=True)]
-    if config["chord_tolerance"] is None:  # a fifth of a step
+    if config["chord_tolerance"] is None:  # a quarter of a step
         finest = max(motor["steps_per_unit"] for motor in config["motors"])
-        config["chord_tolerance"] = round(min(0.01, 0.2 / finest), 5)
+        config["chord_tolerance"] = round(min(0.01, 0.25 / finest), 5)
     config["homing"] = [fields.check(axis, _HOMING, "homing.") for axis in config["homing"]]
     if config["homing"] and sorted(axis["axis"] for axis in config["homing"]) != ["x", "y"]:
         raise Invalid('[[homing]] must come once with axis = "x" and once with "y", or not at all')

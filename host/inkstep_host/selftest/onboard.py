@@ -106,7 +106,7 @@ def curve(count: int) -> "Any":
 
 def lines(count: int, chords: bool) -> "tuple[float, int]":
     """Lines/s from a file, on a machine too quick to be the limit, and the underruns."""
-    prepare(80, 400, 20000, chord_tolerance=0.0025 if chords else 0)
+    prepare(80, 400, 20000, chord_tolerance=0.25 / 80 if chords else 0)
     try:
         with open(JOB, "w") as file:
             for line in curve(count):

@@ -1,0 +1,31 @@
+// The MicroPython module `inkstep_stdin`: reads the bytes that are waiting on a stream.
+//
+// Stock MicroPython cannot say how many bytes wait on USB, and asking for too many blocks. Polling
+// for each byte from Python takes longer than planning the line that they spell.
+#include "py/dynruntime.h"
+#include "py/stream.h"
+
+#define CTRL_C 3
+
+// read(stream, buffer) -> the count. It stops after a Ctrl-C, as what follows may be for the REPL.
+static mp_obj_t read_waiting(mp_obj_t stream, mp_obj_t into) {
+    const mp_stream_p_t *io = mp_get_stream_raise(stream, MP_STREAM_OP_READ | MP_STREAM_OP_IOCTL);
+    mp_buffer_info_t buffer;
+    mp_get_buffer_raise(into, &buffer, MP_BUFFER_WRITE);
+    uint8_t *bytes = buffer.buf;
+    size_t count = 0;
+    int error;
+    while (count < buffer.len &&
+           io->ioctl(stream, MP_STREAM_POLL, MP_STREAM_POLL_RD, &error) == MP_STREAM_POLL_RD &&
+           io->read(stream, bytes + count, 1, &error) == 1 && bytes[count++] != CTRL_C) {
+    }
+    return MP_OBJ_NEW_SMALL_INT(count);
+}
+static MP_DEFINE_CONST_FUN_OBJ_2(read_obj, read_waiting);
+
+mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t n_args, size_t n_kw, mp_obj_t *args) {
+    (void)n_args, (void)n_kw, (void)args;
+    MP_DYNRUNTIME_INIT_ENTRY
+    mp_store_global(MP_QSTR_read, MP_OBJ_FROM_PTR(&read_obj));
+    MP_DYNRUNTIME_INIT_EXIT
+}
