@@ -15,7 +15,7 @@ LAYERS = [
     {"ports", "kinematics"},
     {"motion"},
     {"supervisor", "motors", "tools", "sensors"},
-    {"machine"},
+    {"assembly", "machine"},
     {"gcode"},
 ]
 # Modules that stock MicroPython has on all three chips or on the port that uses them.

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.motion.engine import Engine
-    from inkstep.motion.planner import Vector
+    from inkstep.motion.paths import Paths
+    from inkstep.motion.planner import Planner, Vector
     from inkstep.settings import Config
 
 
@@ -21,6 +22,15 @@ class Machine:
 
     In `with m:`, any exception brakes the machine and switches the tool off.
     """
+
+    wired = True  # false where the host only plans, with no motors or sensors
+    # `assembly` builds these.
+    kinematics: "Any"
+    planner: "Planner"
+    paths: "Paths"
+    tool: "Any"
+    motors: "Any"
+    limits: "Any"
 
     def __init__(self, engine: "Engine", config: "Config", old: "Machine | None" = None) -> None:
         self.engine, self.config = engine, config
@@ -32,7 +42,7 @@ class Machine:
         self.parts: list[Any] = []
         self.protocols: list[Any] = []
         try:
-            self._assemble(bool(old and old.motors.on))
+            inkstep.load("assembly").build(self, bool(old and old.motors.on))
             if old:
                 self.supervisor.homed = old.supervisor.homed
                 self.supervisor.alarm = old.supervisor.alarm
@@ -253,17 +263,12 @@ class Machine:
         The names are the machine file's. A tuple gives each motor its own value:
         `configure(max_speed=300, steps_per_mm=(80, 100), tool={"down_us": 1100})`.
         """
-        old, new = self.config, inkstep.load("settings").changed(self.config, changes)
+        config = inkstep.load("settings").changed(self.config, changes)
         self.supervisor.busy += 1
         try:
             power = self.rest()
             try:
-                self.config = new
-                self._assemble(self.motors.on)
-            except Exception:
-                self.config = old
-                self._assemble(self.motors.on)
-                raise
+                inkstep.load("assembly").rebuild(self, config)
             finally:
                 self._recover()
                 self.power = power
@@ -277,7 +282,7 @@ class Machine:
             while not (self.engine.done() or (self.supervisor.holds and self.engine.still())):
                 self.supervisor.sleep()
             if self.engine.done():
-                self._tell("coast")  # writing flash would freeze a DC motor's duty
+                self.tell("coast")  # writing flash would freeze a DC motor's duty
             inkstep.load("settings").save(self.config)
         finally:
             self.supervisor.busy -= 1
@@ -295,8 +300,15 @@ class Machine:
         """Stop the protocols, sensors and motor drivers."""
         self.supervisor.tasks.clear()
         self.supervisor.watchers.clear()
-        _close(self.protocols)
-        _close(self.parts)
+        self.parts, self.protocols = self.protocols + self.parts, []
+        self.tell("close")
+        self.parts = []
+
+    def tell(self, event: str) -> None:
+        """Call the method named `event` on each part that has one, the last built first."""
+        for part in self.parts[::-1]:
+            if hasattr(part, event):
+                getattr(part, event)()
 
     def __enter__(self) -> "Machine":
         self.supervisor.__enter__()
@@ -338,50 +350,10 @@ class Machine:
     def _place(self, motors: "Vector") -> None:
         for axis in self.planner.axes:
             self.engine.place(axis, round(motors[axis] * self.planner.scales[axis]))
-        self._tell("placed")
+        self.tell("placed")
         self.supervisor.lost = False
         self._sync()
-
-    def _tell(self, event: str) -> None:
-        """Call the method named `event` on each part that has one."""
-        for part in self.parts:
-            if hasattr(part, event):
-                getattr(part, event)()
 
     def _sync(self) -> None:
         self.planner.sync()
         self._target: Vector = self.kinematics.to_tool(*self.planner.target)
-
-    def _assemble(self, motors_on: bool) -> None:
-        """Build the parts that the configuration names."""
-        config, load, supervisor = self.config, inkstep.load, self.supervisor
-        supervisor.watchers = [protocol.receive for protocol in self.protocols]
-        _close(self.parts)
-        options = config["kinematics"]
-        self.kinematics = load("kinematics." + options["type"]).Kinematics(options)
-        slack = any(motor["backlash"] for motor in config["motors"])
-        self.planner = load("motion.backlash" if slack else "motion.planner").Planner(
-            supervisor, config
-        )
-        paths = "curved" if not self.kinematics.linear else "backlash" if slack else "paths"
-        self.paths = load("motion." + paths).Paths(self.planner, self.kinematics, config)
-        self.tool = load("tools." + config["tool"]["type"]).Tool(self, config["tool"])
-        supervisor.tool = self.tool
-        self._connect(motors_on)
-
-    def _connect(self, motors_on: bool) -> None:
-        """Build the parts that only a real board has."""
-        config, load, supervisor = self.config, inkstep.load, self.supervisor
-        self.motors = load("motors").Motors(self)
-        self.motors.enable(motors_on)
-        self.limits = load("sensors.limits").Limits(self)
-        for options in config["sensors"]:
-            self.parts.append(load("sensors." + options["type"]).Sensor(self, options))
-            supervisor.watchers.append(self.parts[-1].poll)
-
-
-def _close(parts: "list[Any]") -> None:
-    while parts:
-        part = parts.pop()
-        if hasattr(part, "close"):
-            part.close()

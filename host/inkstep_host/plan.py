@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -96,12 +97,11 @@ class _Stopwatch:
         return 32768 * (ramps + level / math.sqrt(peak))
 
 
-class _NoMotors:
-    on = True
-
-
 class _PlannedMachine(Machine):
     """The firmware's machine with no hardware, noting each move that it accepts."""
+
+    wired = False
+    motors = SimpleNamespace(on=True)
 
     def __init__(self, config: Table) -> None:
         self.stopwatch = _Stopwatch()
@@ -114,9 +114,6 @@ class _PlannedMachine(Machine):
         if not self.kinematics.linear:
             a, b = self.planner.position
             self.stopwatch.blocks.append((0.0, a, b, self.tool.safe))
-
-    def _connect(self, motors_on: bool) -> None:
-        self.motors = _NoMotors()
 
     def _note(
         self, start: Sequence[float], points: Iterable[Sequence[float]], power: float

@@ -51,10 +51,13 @@ class Memory:
 class _Machine(Machine):
     """The firmware's machine with step/dir motors and a tool, and no sensors."""
 
-    def _connect(self, motors_on):
+    wired = False
+    motors = SimpleNamespace(on=True)
+
+    def _place(self, motors):  # the first call after the tool is built
         for axis, options in enumerate(self.config["motors"]):
             Motor(self, axis, options)
-        self.motors = SimpleNamespace(on=True)
+        super()._place(motors)
 
 
 class Model:

@@ -1,0 +1,48 @@
+"""Builds a machine's parts from its configuration, at the start and after `configure`."""
+
+import inkstep
+from inkstep.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from inkstep.machine import Machine
+    from inkstep.settings import Config
+
+
+def build(machine: "Machine", motors_on: bool) -> None:
+    config, load, supervisor = machine.config, inkstep.load, machine.supervisor
+    supervisor.watchers = [protocol.receive for protocol in machine.protocols]
+    machine.tell("close")
+    machine.parts = []
+
+    options = config["kinematics"]
+    machine.kinematics = kinematics = load("kinematics." + options["type"]).Kinematics(options)
+    slack = any(motor["backlash"] for motor in config["motors"])
+    planner = load("motion.backlash" if slack else "motion.planner").Planner(supervisor, config)
+    paths = load(
+        "motion." + ("curved" if not kinematics.linear else "backlash" if slack else "paths")
+    )
+    machine.planner, machine.paths = planner, paths.Paths(planner, kinematics, config)
+    options = config["tool"]
+    machine.tool = supervisor.tool = load("tools." + options["type"]).Tool(machine, options)
+    if not machine.wired:
+        return
+
+    machine.motors = load("motors").Motors(machine)
+    machine.motors.enable(motors_on)
+    machine.limits = load("sensors.limits").Limits(machine)
+    for options in config["sensors"]:
+        sensor = load("sensors." + options["type"]).Sensor(machine, options)
+        machine.parts.append(sensor)
+        supervisor.watchers.append(sensor.poll)
+
+
+def rebuild(machine: "Machine", config: "Config") -> None:
+    """Change to `config`, or stay with the old one if that fails. The machine is at rest."""
+    old, motors_on = machine.config, machine.motors.on
+    try:
+        machine.config = config
+        build(machine, motors_on)
+    except Exception:
+        machine.config = old
+        build(machine, motors_on)
+        raise
