@@ -121,7 +121,7 @@ class CortexM0:
             after_branch = address + size if conditional else 0
 
         self.uc.hook_add(unicorn.UC_HOOK_CODE, on_instruction, begin=_RAM, end=_RAM + _RAM_SIZE)
-        self.uc.ctl_flush_tb()
+        self.uc.ctl_flush_tb()  # type: ignore[attr-defined]
 
     def _word(self, address: int) -> int:
         return int.from_bytes(self.uc.mem_read(address, 4), "little")

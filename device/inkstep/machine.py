@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from inkstep.motion.engine import Engine
     from inkstep.motion.paths import Paths
-    from inkstep.motion.planner import Planner, Vector
+    from inkstep.motion.planner import Vector
     from inkstep.settings import Config
 
 
@@ -26,11 +26,13 @@ class Machine:
     wired = True  # false where the host only plans, with no motors or sensors
     # `assembly` builds these.
     kinematics: "Any"
-    planner: "Planner"
+    planner: "Any"
     paths: "Paths"
     tool: "Any"
     motors: "Any"
     limits: "Any"
+    _target: "Vector"
+    by_switches: bool
 
     def __init__(self, engine: "Engine", config: "Config", old: "Machine | None" = None) -> None:
         self.engine, self.config = engine, config
@@ -356,4 +358,4 @@ class Machine:
 
     def _sync(self) -> None:
         self.planner.sync()
-        self._target: Vector = self.kinematics.to_tool(*self.planner.target)
+        self._target = self.kinematics.to_tool(*self.planner.target)

@@ -157,7 +157,12 @@ class VirtualBoard:
         """Starts MicroPython; see launcher.py for `mode`. Call `serve` until it returns false."""
         self.from_board, to_host = os.pipe()
         from_host, self._to_board = os.pipe()
-        options = {"to_host": to_host, "from_host": from_host, "now": self.ticks, "speed": speed}
+        options: Table = {
+            "to_host": to_host,
+            "from_host": from_host,
+            "now": self.ticks,
+            "speed": speed,
+        }
         options |= {"root": str(self.root), "startup": startup, "script": script and str(script)}
         # INKSTEP_MICROPYTHON names another build for scripts, such as one with single floats.
         other = mode == "script" and os.environ.get("INKSTEP_MICROPYTHON")
@@ -270,4 +275,4 @@ class VirtualBoard:
 
     def _feed_watchdog(self, timeout_s: float) -> None:
         self._watchdog_due = due = self.now + timeout_s
-        self.at(due, lambda: self._watchdog_due == due and self.cut_power())
+        self.at(due, lambda: self.cut_power() if self._watchdog_due == due else None)
