@@ -11,6 +11,7 @@ from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError, OutOfBounds
 from inkstep.motion.engine import POSITION
 from inkstep.motion.planner import CRUISE, FEED, LIMIT, WORDS
+from inkstep.motors.spin import spinning
 
 if TYPE_CHECKING:
     from typing import Any
@@ -33,13 +34,6 @@ def set_centre(machine: "Machine") -> None:
 
 def to_centre(machine: "Machine") -> None:
     machine.move(*centre(machine))
-
-
-def spinning(machine: "Machine") -> "tuple[int, int] | None":
-    """The axis and the direction of the spin under way, if there is one."""
-    axis, way, target = getattr(machine.planner, "spin", (0, 0, None))
-    live = target is machine.planner.target and machine.engine.queued()
-    return (axis, way) if live and not machine.supervisor.cancelled else None
 
 
 def end_spin(machine: "Machine") -> None:

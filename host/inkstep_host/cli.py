@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from inkstep_host import commands
-from inkstep_host.errors import InkstepError
+from inkstep_host.errors import InkstepError, one_line
 
 
 class _Version(argparse.Action):
@@ -71,11 +71,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = "interrupted"
     print(f"inkstep: {one_line(cause)}", file=sys.stderr)
     return 1
-
-
-def one_line(text: str) -> str:
-    """`text` without line breaks or terminal control codes, which names from files can hold."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text).strip()
 
 
 def _attach_negative_values(argv: Sequence[str]) -> list[str]:

@@ -117,6 +117,7 @@ def test_a_running_job_is_disturbed_only_with_stop(board, drawing, capsys, servi
         session.exec(
             "import inkstep\nm = inkstep.open()\nm.zero()\nm.run('jobs/slow.gcode', False)"
         )
+        session.exec("while not m.position[0]: m.supervisor.sleep(); m.supervisor.work()")
         session.serve_afterwards = serving
     for command in (["upload", drawing], ["install"], ["upload", drawing]):
         assert board.inkstep(*command) == 1

@@ -2,10 +2,10 @@
 
 from inkstep.compat import TYPE_CHECKING, const, hardware, ticks_diff
 from inkstep.errors import Alarm, MachineError
-from inkstep.manual import spinning
 from inkstep.motion.engine import ABORT, POSITION
 from inkstep.motors import dc_loop as loop
 from inkstep.motors import encoder
+from inkstep.motors.spin import spinning
 from inkstep.motors.words import PHASE, word
 
 if TYPE_CHECKING:

@@ -1,7 +1,8 @@
 """The `servo` dialect: a DC motor on X, a stepper on Y, and telemetry. See docs/packets.md."""
 
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
-from inkstep.manual import Axis, end_spin, spinning
+from inkstep.manual import Axis, end_spin
+from inkstep.motors.spin import spinning
 from inkstep.protocols.dialect import Dialect
 from inkstep.protocols.packets import WORD, Decoder, encode
 

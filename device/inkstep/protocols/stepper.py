@@ -1,7 +1,8 @@
 """The `stepper` dialect: spins and single steps of one motor. See docs/packets.md."""
 
 from inkstep.compat import TYPE_CHECKING
-from inkstep.manual import Axis, spinning
+from inkstep.manual import Axis
+from inkstep.motors.spin import spinning
 from inkstep.protocols.dialect import Dialect
 from inkstep.protocols.packets import WORD, Decoder
 

@@ -4,8 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
-from inkstep_host.cli import one_line
 from inkstep_host.commands import options
+from inkstep_host.errors import one_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from inkstep_host import settings, units
-from inkstep_host.cli import one_line
 from inkstep_host.commands import image_options, laser_options
+from inkstep_host.errors import one_line
 
 if TYPE_CHECKING:
     from inkstep_host.job import Job

@@ -11,8 +11,7 @@ from collections.abc import Iterator
 
 from tqdm import tqdm
 
-from inkstep_host.cli import one_line
-from inkstep_host.errors import InkstepError
+from inkstep_host.errors import InkstepError, one_line
 from inkstep_host.sender import replay
 from inkstep_host.sender.session import Drawing
 from inkstep_host.sender.stream import Halted, Stream
