@@ -52,9 +52,9 @@ def baselines() -> None:
         show(f"timer DDA, {name}: two axis steps s", peak_rate(pico.rises("x_step")))
 
 
-def usb(count: int = 1500) -> None:
+def usb(count: int = 1000) -> None:
     """A character-counting sender that answers at once, with Grbl's window and with inkstep's."""
-    pico = EmulatedPico(machines.load("plotter", max_speed=400, acceleration=20000), main=True)
+    pico = EmulatedPico(machines.load("plotter", max_speed=250, acceleration=3000), main=True)
     pico.usb.read_until(b"Grbl", 5)
     points = [(50 + 30 * math.sin(i / 300), 50 - 30 * math.cos(i / 300)) for i in range(count + 1)]
     lines = [f"G1 X{x:.3f} Y{y:.3f}\n".encode() for x, y in points]

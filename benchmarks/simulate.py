@@ -7,9 +7,11 @@ import json
 import math
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
+from inkstep_host import boards, bundle, machines
 from inkstep_host.virtual.board import VirtualBoard
 
 HEAP_KB = 128
@@ -24,8 +26,18 @@ def speed(drawing: Path) -> None:
     print(f"{drawing.name:30}{seconds:8.1f} s in {wall_s:5.1f} s: {seconds / wall_s:4.0f} times")
 
 
+def installed(root: Path) -> VirtualBoard:
+    """A board with the files that `inkstep install` writes."""
+    for name, data in bundle.build(machines.load("plotter"), boards.load("pico"), "x64").items():
+        if name.endswith("/"):
+            (root / name).mkdir(parents=True, exist_ok=True)
+        else:
+            (root / name).write_bytes(data)
+    return VirtualBoard("plotter", root=root, heap_kb=HEAP_KB)
+
+
 def big_job() -> None:
-    with VirtualBoard("plotter", heap_kb=HEAP_KB) as board:
+    with tempfile.TemporaryDirectory() as folder, installed(Path(folder)) as board:
         path, count = board.root / "jobs" / "big.gcode", 0
         with path.open("w") as job:
             job.write("G0 X200 Y110\nM3\nF12000\n")

@@ -46,7 +46,7 @@ def measure(evaluate: Callable[[str], Any]) -> Iterator[tuple[str, float]]:
         yield "two_axis_steps_s", highest(LINE_RATES, False)
         yield "arc_steps_s", highest(ARC_RATES, True)
         yield "cpu_left_at_100k_percent", round(100 * evaluate("cpu_left(100000)"))
-        for name, arguments in (("curve", "2000, True"), ("every_line_planned", "300, False")):
+        for name, arguments in (("curve", "1500, True"), ("every_line_planned", "300, False")):
             rate, underruns = evaluate(f"lines({arguments})")
             yield f"{name}_lines_s", round(rate)
             yield f"{name}_underruns", underruns

@@ -105,8 +105,8 @@ def curve(count: int) -> "Any":
 
 
 def lines(count: int, chords: bool) -> "tuple[float, int]":
-    """Lines/s from a file, on a machine too quick to be the limit, and the underruns."""
-    prepare(80, 400, 20000, chord_tolerance=0.25 / 80 if chords else 0)
+    """Lines/s from a file, on a machine that could take 2290, and the underruns."""
+    prepare(80, 250, 3000, chord_tolerance=0.25 / 80 if chords else 0)
     try:
         with open(JOB, "w") as file:
             for line in curve(count):
@@ -125,7 +125,7 @@ def lines(count: int, chords: bool) -> "tuple[float, int]":
 
 def garbage() -> "tuple[float, float]":
     """Bytes allocated for each planned line, and the milliseconds that a collection takes."""
-    prepare(80, 400, 20000)
+    prepare(80, 250, 3000)
     interpreter = inkstep.load("gcode.interpreter").Interpreter(inkstep.Handle.machine)
     texts = [line.encode() for line in curve(8)]
     for text in texts[:5]:
