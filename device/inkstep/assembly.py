@@ -27,6 +27,9 @@ def build(machine: "Machine", motors_on: bool) -> None:
     if not machine.wired:
         return
 
+    port = machine.engine.port
+    if hasattr(port, "reserve"):  # room for the events of both motors at full speed
+        port.reserve(sum(planner.max_speeds[i] * planner.scales[i] / 256 for i in planner.axes))
     machine.motors = load("motors").Motors(machine)
     machine.motors.enable(motors_on)
     machine.limits = load("sensors.limits").Limits(machine)

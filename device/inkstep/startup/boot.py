@@ -8,3 +8,4 @@ try:
     __import__("inkstep")  # before `mpremote mount` can hide it
 except ImportError:
     print("Run `inkstep install`.")
+globals().pop("rp2", None)  # a Pico's own start-up leaves it here, with its assembler
