@@ -250,8 +250,11 @@ class Run:
         along = shapely.get_coordinates(wanted.segmentize(0.05))
         gap = KDTree(marks).query(along)[0].max() if len(marks) else math.inf
         stray = shapely.distance(shapely.points(marks), wanted).max(initial=0)
-        drawn_mm = np.hypot(*np.diff(rows[:, 1:3], axis=0).T)[on[:-1]].sum()
-        return gap, stray, max(0, drawn_mm - 1.02 * wanted.length)  # steps lengthen a line
+        # Without the staircase of the steps, which would add to the length.
+        drawn = [path.points for path in self.board.rig.trace.paths() if path.power]
+        lines = shapely.MultiLineString([points for points in drawn if len(points) > 1])
+        drawn_mm = lines.simplify(0.02, preserve_topology=False).length
+        return gap, stray, max(0, drawn_mm - wanted.length)
 
     def judge(self, printed: str) -> None:
         outcome, rows = self.outcome, self.board.rig.trace.rows()
