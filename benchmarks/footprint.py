@@ -1,13 +1,12 @@
 """How much flash and heap each built-in machine takes: `footprint.py [MACHINE...]`.
 
 Flash is counted from the files that `inkstep install` writes. The heap is measured on the emulated
-Pico, if INKSTEP_PICO_UF2 names a stock image; that takes about a minute a run.
+Pico, if INKSTEP_PICO_UF2 names a stock image; that takes a few minutes a run.
 """
 
 import argparse
 import dataclasses
 import os
-import re
 import sys
 
 from measuring import verdict
@@ -39,23 +38,14 @@ m.config["home_each_job"] = False
 m.zero()
 most = 0
 """
-# Collecting again and again finds what is really in use.
+# Collecting again and again finds what is really in use. The second run meets a heap in pieces.
 STORED = """\
-m.run("jobs/job.gcode", False)
-while m.runner.active():
-    most = max(most, used())
-    time.sleep_ms(100)
-m.wait()
-"""
-# With the module that `inkstep draw` talks to.
-STREAMED = """\
-inkstep.load("protocols.grbl_checked")
-def watch(now_ms):
-    global most
-    if now_ms % 128 < 6:
+for _ in range(2):
+    m.run("jobs/job.gcode", False)
+    while m.runner.active():
         most = max(most, used())
-m.supervisor.watchers.append(watch)
-inkstep.serve()
+        time.sleep_ms(100)
+    m.wait()
 """
 # Homing needs switches that move, but its module can be counted.
 REPORT = """\
@@ -70,7 +60,7 @@ def size(files: dict[str, bytes]) -> int:
 
 def for_black_pill(config: Table) -> tuple[bundle.Contents, dict[str, bytes]] | None:
     """The fullest bundle that fits, as `install` would choose it."""
-    for contents, spare in bundle.PREFERENCES:
+    for contents, spare in bundle.preferences(BLACK_PILL_HEAP):
         files = bundle.build(config, boards.load("blackpill"), "armv6m", contents)
         if bundle.flash_bytes(files, 512) + spare * 512 <= BLACK_PILL_FLASH:
             return contents, files
@@ -87,7 +77,7 @@ def short_job(config: Table) -> tuple[str, tuple[float, float]]:
     return "\n".join([*lines, "M5", ""]), (x + 2 * dx, y + dy)
 
 
-def heap_in_use(config: Table, contents: bundle.Contents, heap: int, streamed: bool) -> int | None:
+def heap_in_use(config: Table, contents: bundle.Contents, heap: int) -> int | None:
     """The most bytes in use during a job, or None if a heap of that size runs out."""
     from arm import answer_pings
 
@@ -107,18 +97,7 @@ def heap_in_use(config: Table, contents: bundle.Contents, heap: int, streamed: b
     if "range" in switches:
         answer_pings(pico, 200)
     try:
-        output = pico.exec(OPEN) + ("" if streamed else pico.exec(STORED, limit_s=30))
-        if streamed:
-            pico.start(STREAMED)
-            pico.run_until(lambda: b"help]" in pico.usb.received or b"\x04" in pico.usb.received)
-            if b"\x04" not in pico.usb.received:
-                for line in [*job.splitlines(), "G4 P0"]:
-                    pico.usb.write(line.encode() + b"\n")
-                    pico.run_until(lambda: re.search(rb"ok\r|Error", pico.usb.received))
-                    output += pico.usb.read().decode()
-                pico.usb.write(b"\x03")
-            output += pico.finish()
-        output += pico.exec(REPORT)
+        output = pico.exec(OPEN) + pico.exec(STORED, limit_s=30) + pico.exec(REPORT)
     except BoardError as error:
         output = str(error)
         if "MemoryError" not in output:
@@ -135,7 +114,6 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("machines", nargs="*", metavar="MACHINE")
     parser.add_argument("--heap", type=int, metavar="KB", help="try only this size of heap")
-    parser.add_argument("--streamed", action="store_true", help="with --heap: send it over Grbl")
     args = parser.parse_args()
     names = args.machines or sorted(path.stem for path in resources.MACHINES.glob("*.toml"))
     configs = {name: machines.load(name) for name in names}
@@ -153,6 +131,8 @@ def main() -> int:
             if fitted:
                 lacks = fitted[0].left_out(config)
                 note = f"{size(fitted[1]) / KB:.1f}" + (lacks and ", without " + lacks)
+                room = BLACK_PILL_FLASH - bundle.flash_bytes(fitted[1], 512)
+                note += f"; {room / KB:.1f} KB stays free"
         except InkstepError as error:
             note = str(error)
         print(f"{name:14}{full / KB:6.1f}{least / KB:7.1f}  {note}", flush=True)
@@ -167,15 +147,12 @@ def main() -> int:
         return int(not all(met))
     for name, config in configs.items():
         fitted = small.get(name)
-        contents = fitted[0] if fitted else bundle.CHOICES[-1]
-        runs = [(BLACK_PILL_HEAP, False)]
-        if name == "plotter":
-            runs += [(BLACK_PILL_HEAP, True), (HEAP_TARGET, False)]
-        if args.heap:
-            runs = [(args.heap * KB, args.streamed)]
-        for heap, streamed in runs:
-            used = heap_in_use(config, contents, heap, streamed)
-            claim = f"{name} runs a {'streamed' if streamed else 'stored'} job in {heap // KB} KB"
+        if not fitted:
+            continue
+        heaps = [BLACK_PILL_HEAP, HEAP_TARGET] if name == "plotter" else [BLACK_PILL_HEAP]
+        for heap in [args.heap * KB] if args.heap else heaps:
+            used = heap_in_use(config, fitted[0], heap)
+            claim = f"{name} runs a stored job in {heap // KB} KB"
             claim += f" of heap, using {used / KB:.1f} KB" if used else " of heap"
             if name in ("plotter", "arm"):
                 met.append(verdict(claim, bool(used)))

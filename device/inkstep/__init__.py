@@ -19,7 +19,9 @@ ROOT = os.getcwd().rstrip("/") + "/"
 # On a small heap the queue is short, optional modules stay unloaded, and these modules are
 # dropped after each use.
 _frugal = False
-_PASSING = ("settings", "motion.homing", "protocols.grbl_commands", "protocols.grbl_settings")
+_PASSING = (
+    "settings storage assembly ports.rp2_program protocols.grbl_commands protocols.grbl_settings"
+)
 
 if sys.implementation.name == "micropython":
     from inkstep.importer import Modules
@@ -60,11 +62,13 @@ def load(name: str, optional: bool = False) -> "Any":
         if optional:
             return None
         raise load("errors").MachineError("%s is not installed on this board" % name)
-    if _frugal and name in _PASSING:
-        parent, _, child = path.rpartition(".")
-        delattr(sys.modules[parent], child)
-        return sys.modules.pop(path)
-    return sys.modules[path]
+    module = sys.modules[path]
+    for name in _PASSING.split() if _frugal else ():
+        path = "inkstep." + name
+        if sys.modules.pop(path, None):
+            parent, _, child = path.rpartition(".")
+            delattr(sys.modules[parent], child)
+    return module
 
 
 def open() -> "Any":
@@ -72,12 +76,21 @@ def open() -> "Any":
     global _frugal
     if Handle.machine is None:
         gc.collect()
-        _frugal = gc.mem_free() < 100_000  # type: ignore[attr-defined]
+        free = gc.mem_free()  # type: ignore[attr-defined]
+        _frugal = free < 140_000
+        # Code first: the settings' keys then share its strings, in place of a copy each.
+        create = load("machine").Machine
         config = load("settings").load()
         port = load("ports").create()
         try:
-            sizes = dict(config, lookahead=min(config["lookahead"], 32)) if _frugal else config
-            _adopt(load("machine").Machine(load("motion.engine").Engine(port, sizes), config))
+            blocks = min(config["lookahead"], 16 if free < 110_000 else 32)
+            sizes = dict(config, lookahead=blocks) if _frugal else config
+            engine = load("motion.engine").Engine(port, sizes)
+            if _frugal and all(each["type"] in ("button", "grbl") for each in config["protocols"]):
+                load("job")  # while the heap is still in one piece
+                if config["homing"]:
+                    load("motion.homing")
+            _adopt(create(engine, config))
         except BaseException:
             port.close()
             raise

@@ -31,7 +31,7 @@ class Modules:
         if "modules.bin" in os.listdir(folder):
             with open(folder + "/modules.bin", "rb") as file:
                 head = file.read(3)
-                self.index = deflate.DeflateIO(file, deflate.RAW, 12).read().decode()
+                self.index = deflate.DeflateIO(file, deflate.RAW, 10).read().decode()
             self.body = 3 + head[1] + (head[2] << 8)
         self.home = os.getcwd()
         vfs.mount(self, "/.inkstep")
@@ -68,7 +68,7 @@ class Modules:
         start, skip = map(int, index[at : index.index(" ", at)].split(","))
         file = open(self.folder + "/modules.bin", "rb")
         file.seek(self.body + start)
-        stream, waste = deflate.DeflateIO(file, deflate.RAW, 12, True), bytearray(256)
+        stream, waste = deflate.DeflateIO(file, deflate.RAW, 10, True), bytearray(256)
         while skip:
             skip -= stream.readinto(waste, skip) or skip
         return stream

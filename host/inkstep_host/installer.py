@@ -21,7 +21,8 @@ from inkstep_host.target import Target, detect
 
 _CONFIG, _OLD_CONFIG = "machine.json", "machine.old"
 _MARK = b"# inkstep"
-_JOB_HEAP_BYTES = 32 * 1024  # to load the interpreter and Grbl, with room to work
+_WORKING_BYTES = 6 * 1024  # of heap, for a job to run in
+_LOADING_BYTES = 26 * 1024  # for the interpreter and Grbl, if they are not loaded yet
 # What an STM32 writes when it formats its flash. Windows has not needed the driver since 8.1.
 _FACTORY_FILES = ("pybcdc.inf", "README.txt")
 
@@ -135,7 +136,8 @@ class Installer:
             raise InkstepError(f"installed, but it does not start: {error}{advice}") from None
         self.report.warnings += re.findall(r"\[MSG:(.*)\]", said)
         free = self.link.eval("(lambda gc:[gc.collect(),gc.mem_free()])(__import__('gc'))")[1]
-        if free < _JOB_HEAP_BYTES:
+        loaded = self.link.eval("hasattr(inkstep,'job')")
+        if free < _WORKING_BYTES + (0 if loaded else _LOADING_BYTES):
             self.report.warnings.append(
                 f"only {free // 1024} KB of heap is left, so jobs may end in a MemoryError"
             )
@@ -165,7 +167,8 @@ class Installer:
         block, free = self.disk.space()
         stm32 = self.target.hardware.chip.startswith("stm32")
         factory = self.disk.entries(_FACTORY_FILES, deep=False) if stm32 else {}
-        for contents, spare in bundle.PREFERENCES[-1:] if smallest else bundle.PREFERENCES:
+        heap = self.link.eval("(lambda gc:gc.mem_free()+gc.mem_alloc())(__import__('gc'))")
+        for contents, spare in bundle.preferences(heap)[-1 if smallest else 0 :]:
             files = self.target.files(contents)
             going = {path: self.present[path] for path in self.present if path in files}
             going |= {path: self.present[path] for path in self.obsolete}

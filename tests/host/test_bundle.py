@@ -46,7 +46,7 @@ for _ in range(2):
     m.home()
 m.move(5, 5)
 m.wait()
-report([name for name in __import__("sys").modules if "homing" in name or "settings" in name])
+report([name for name in __import__("sys").modules if name[8:] in ("assembly", "settings")])
 """
     with installed(tmp_path, machines.load("plotter"), bundle.CHOICES[-1]) as board:
         lacking = ("live", "motion.backlash", "motion.spline")

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
         def timing(self, pulse_us: float) -> tuple[int, int, int, int]:
             """The engine's op_step, op_level, op_tool and gap, for step pulses of this width."""
 
+        def reserve(self, steps_per_s: float) -> None:
+            """After `timing`, make room for this many steps in all. Only the RP2 has this."""
+
         def claim(self, pin: Pin, level: int) -> int:
             """Make `pin` an output of the engine, at `level`. Returns its bit in the pin image."""
 
@@ -56,4 +59,6 @@ if TYPE_CHECKING:
 def create() -> "Port":
     name = {"rp2": "rp2", "pyboard": "stm32"}.get(sys.platform)
     # Anywhere else, whoever started MicroPython supplies the port. The virtual board does.
-    return (inkstep.load("ports." + name) if name else __import__("inkstep_port")).Port()
+    module = inkstep.load("ports." + name) if name else __import__("inkstep_port")
+    sys.modules.pop("rp2", None)  # its assembler has done its work
+    return module.Port()

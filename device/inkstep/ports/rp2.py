@@ -14,10 +14,11 @@ from array import array
 import inkstep_rp2
 from uctypes import addressof
 
-import rp2
+import inkstep
 from inkstep.compat import TYPE_CHECKING, const, hardware
 from inkstep.ports.base import INVERTED, Base
 from inkstep.ports.rp2_program import program
+from rp2 import DMA, StateMachine
 
 if TYPE_CHECKING:
     from typing import Any
@@ -77,6 +78,7 @@ _BUFFERS = const(12)
 
 _SLICES = const(5)  # of 0.5 ms each
 _MOST_EVENTS = const(250)  # in a slice
+_FEW_EVENTS = const(24)  # on a small heap, until `reserve` asks for more
 
 mem32, Pin = hardware.mem32, hardware.Pin
 
@@ -91,8 +93,8 @@ class Port(Base):
     def __init__(self) -> None:
         super().__init__()
         self.tick_hz = hardware.freq() // math.ceil(hardware.freq() / 25e6)
-        self.channels = [rp2.DMA() for _ in range(4)]
-        self.player = rp2.StateMachine(0, program, self.tick_hz)
+        self.channels = [DMA() for _ in range(4)]
+        self.player = StateMachine(0, program, self.tick_hz)
         self.playing = inkstep_rp2.playing
         self.buffers: list[bytearray] = []
 
@@ -121,7 +123,18 @@ class Port(Base):
     def timing(self, pulse_us: float) -> "tuple[int, int, int, int]":
         pulse = max(math.ceil(pulse_us * self.tick_hz / 1e6), _OTHER_TICKS)
         setup = self.setup
-        capacity = min(setup[_SLICE_TICKS] // (2 * pulse), _MOST_EVENTS) + 8
+        self.most_events = min(setup[_SLICE_TICKS] // (2 * pulse), _MOST_EVENTS)
+        self.reserve(2000 * (_FEW_EVENTS if inkstep._frugal else _MOST_EVENTS))
+
+        def op(target: int) -> int:
+            signed = ((setup[_START] + target) ^ 16) - 16
+            return (signed << 27) + ((pulse - _PULSE_TICKS) << 16) - pulse - _OTHER_TICKS
+
+        return op(_STEP), op(_LEVEL), op(_TOOL), 2 * pulse
+
+    def reserve(self, steps_per_s: float) -> None:
+        setup = self.setup
+        capacity = min(math.ceil(steps_per_s / 2000), self.most_events) + 8
         if capacity > setup[_CAPACITY]:
             # Refills go on meanwhile, so the old buffers stay until nothing can be in them.
             for i in range(_SLICES):
@@ -131,12 +144,6 @@ class Port(Base):
             while self.playing():
                 self.idle()
             self.buffers = self.buffers[-_SLICES:]
-
-        def op(target: int) -> int:
-            signed = ((setup[_START] + target) ^ 16) - 16
-            return (signed << 27) + ((pulse - _PULSE_TICKS) << 16) - pulse - _OTHER_TICKS
-
-        return op(_STEP), op(_LEVEL), op(_TOOL), 2 * pulse
 
     def claim(self, pin: int, level: int) -> int:
         bit = 1 << pin

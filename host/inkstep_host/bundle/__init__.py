@@ -23,7 +23,7 @@ PACKAGE = "lib/inkstep/"
 ARCHIVE = PACKAGE + "modules.bin"
 LOOSE_FILES = (PACKAGE + "__init__.mpy", PACKAGE + "importer.mpy")  # these find the rest
 _ARCHIVE_FORMAT = 1
-_WINDOW_BITS = 12
+_WINDOW_BITS = 10  # loading a module takes a window's worth of heap
 _DENSE_BYTES = 24_000  # of modules to a stream
 
 
@@ -63,9 +63,21 @@ CHOICES = (
     Contents(dense=True),
     *(Contents(without, True, False) for without in range(len(modules.OPTIONAL) + 1)),
 )
-# The same, each with the blocks that must stay free: for settings and a small job while that costs
-# no feature, and after that for settings alone.
-PREFERENCES = (*((each, 8) for each in CHOICES[:3]), *((each, 3) for each in CHOICES[2:]))
+SMALL_HEAP_BYTES = 145_000  # in all, which leaves `inkstep.open` under its 140,000 free
+
+
+def preferences(heap_bytes: int) -> list[tuple[Contents, int]]:
+    """The choices to try in turn, each with the blocks of flash that must stay free.
+
+    Those are for settings and jobs while that costs little, and after that for settings alone.
+    """
+    if heap_bytes >= SMALL_HEAP_BYTES:
+        return [*((each, 8) for each in CHOICES[:3]), *((each, 3) for each in CHOICES[2:])]
+    # Line numbers take heap too, and the firmware would not load the first few of OPTIONAL.
+    features = list(modules.OPTIONAL)
+    lean = [each for each in CHOICES if each.without > features.index("reload()")]
+    roomy = [each for each in lean if each.without <= features.index("the button")]
+    return [*((each, 20) for each in roomy), *((each, 3) for each in lean[len(roomy) - 1 :])]
 
 
 def build(

@@ -10,15 +10,15 @@ from inkstep_host.machines.fields import Table
 
 # What a machine can draw without, in the order that a small board gives it up.
 OPTIONAL = {
-    "manual moves": ("manual",),
-    "other kinematics": ("motion.curved",),
-    "reload()": ("live",),
-    "backlash": ("motion.backlash",),
-    "splines": ("motion.spline", "waypoints"),
     "the position across a soft reset": ("retention",),
     "resuming jobs": ("checkpoint", "resume"),
     "Grbl's overrides": ("motion.overrides",),
     "merging tiny lines": ("gcode.chords",),
+    "reload()": ("live",),
+    "other kinematics": ("motion.curved",),
+    "backlash": ("motion.backlash",),
+    "manual moves": ("manual",),
+    "splines": ("motion.spline", "waypoints"),
     "the button": ("protocols.button",),
     "Grbl's $ settings": ("protocols.grbl_settings",),
 }
