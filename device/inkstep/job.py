@@ -115,6 +115,7 @@ class Job:
 
     def close(self) -> None:
         self.batches.close()  # type: ignore[attr-defined]
+        self.batches, self.lines = read_lines(self.path, 0), []  # the closed one keeps its buffers
 
 
 def rehearse(machine: "Machine", path: str) -> None:
