@@ -22,6 +22,8 @@ _frugal = False
 _PASSING = (
     "settings storage assembly ports.rp2_program protocols.grbl_commands protocols.grbl_settings"
 )
+_kept: "Any" = None  # see `_read`
+_open = __import__("builtins").open
 
 if sys.implementation.name == "micropython":
     from inkstep.importer import Modules
@@ -71,6 +73,19 @@ def load(name: str, optional: bool = False) -> "Any":
     return module
 
 
+def _read(path: str) -> "Any":
+    """Open a file to read its bytes.
+
+    That may take a large block, which a small heap soon lacks. So there each file is kept, after
+    it is closed, until the next one can take its place.
+    """
+    global _kept
+    _kept = None
+    file = _open(path, "rb")
+    _kept = _frugal and file
+    return file
+
+
 def open() -> "Any":
     """The running machine, created on first use. See `inkstep.machine.Machine`."""
     global _frugal
@@ -86,15 +101,30 @@ def open() -> "Any":
             blocks = min(config["lookahead"], 16 if free < 110_000 else 32)
             sizes = dict(config, lookahead=blocks) if _frugal else config
             engine = load("motion.engine").Engine(port, sizes)
-            if _frugal and all(each["type"] in ("button", "grbl") for each in config["protocols"]):
-                load("job")  # while the heap is still in one piece
-                if config["homing"]:
-                    load("motion.homing")
+            if _frugal:
+                _preload(config)
             _adopt(create(engine, config))
         except BaseException:
             port.close()
             raise
     return Handle()
+
+
+def _preload(config: "Any") -> None:
+    """Load code while the heap is in one piece. The machine's small objects then fill the gaps."""
+    if all(each["type"] in ("button", "grbl") for each in config["protocols"]):
+        load("job")
+    if not load("kinematics." + config["kinematics"]["type"]).Kinematics.linear:
+        load("motion.curved")
+    if config["homing"]:
+        load("motion.homing")
+    for kind in "protocols", "sensors", "motors":
+        for each in config[kind]:
+            if not each.get("on"):
+                load(kind + "." + each["type"])
+    load("motion.paths")
+    load("tools." + config["tool"]["type"])
+    load("sensors.limits")
 
 
 def _adopt(machine: "Any") -> None:

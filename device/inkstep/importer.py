@@ -66,9 +66,10 @@ class Modules:
         index = self.index
         at = index.index(" %s:" % path[:-4]) + len(path) - 2
         start, skip = map(int, index[at : index.index(" ", at)].split(","))
-        file = open(self.folder + "/modules.bin", "rb")
+        file = inkstep._read(self.folder + "/modules.bin")
         file.seek(self.body + start)
-        stream, waste = deflate.DeflateIO(file, deflate.RAW, 10, True), bytearray(256)
+        stream = deflate.DeflateIO(file, deflate.RAW, 10, True)
+        waste = bytearray(min(skip, 256))
         while skip:
             skip -= stream.readinto(waste, skip) or skip
         return stream

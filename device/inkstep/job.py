@@ -24,7 +24,7 @@ _LINES_AT_ONCE = const(8)  # in the background, before the REPL gets a turn
 
 def _open(path: str, prefix: str = "") -> "Any":
     try:
-        return open(path, "rb")
+        return inkstep._read(path)
     except OSError:
         raise MachineError(prefix + "cannot open the file", 60)
 
@@ -34,7 +34,7 @@ def fingerprint(path: str) -> str:
     crc, chunk = 0, b"."
     with _open(path, path + ": ") as file:
         while chunk:
-            chunk = file.read(512)
+            chunk = file.read(128 if inkstep._frugal else 512)
             crc = binascii.crc32(chunk, crc)
     return "%08x" % crc
 
@@ -71,7 +71,7 @@ class Job:
     """A file on its way through the interpreter to `machine`, or to a rehearsal of it."""
 
     def __init__(self, machine: "Any", path: str, offsets: "list[list[int]] | None" = None) -> None:
-        size = 256 if inkstep._frugal else 1024
+        size = 128 if inkstep._frugal else 1024
         size = max(size, machine.config["tool"].get("pixel_buffer", 0))  # clusters are long
         self.path, self.batches = path, read_lines(path, size)
         self.lines: list[bytes] = []  # the batch in hand
@@ -80,6 +80,12 @@ class Job:
         self.number = 0  # of the line being run
         self.unsure = machine.config["kinematics"]["type"] == "scara"
         self.waypoints = False  # the file holds an arm's angles, and not G-code
+        self.spare = None
+        if inkstep._frugal:
+            try:  # keeps a block whole, for the REPL to compile in afterwards
+                self.spare = bytearray(1024)
+            except MemoryError:
+                pass
 
     def step(self, join: bool = True) -> bool:
         """Run the next line, or several as one if `join`. Returns whether the job goes on."""
@@ -114,6 +120,7 @@ class Job:
                 self.interpreter = inkstep.load("waypoints").Interpreter(machine)
 
     def close(self) -> None:
+        self.spare = None
         self.batches.close()  # type: ignore[attr-defined]
         self.batches, self.lines = read_lines(self.path, 0), []  # the closed one keeps its buffers
 

@@ -22,6 +22,7 @@ from inkstep_host.target import Target, detect
 _CONFIG, _OLD_CONFIG = "machine.json", "machine.old"
 _MARK = b"# inkstep"
 _WORKING_BYTES = 6 * 1024  # of heap, for a job to run in
+_COPYING_BYTES = 20 * 1024  # to compile the file helper, and pass it chunks
 _LOADING_BYTES = 26 * 1024  # for the interpreter and Grbl, if they are not loaded yet
 # What an STM32 writes when it formats its flash. Windows has not needed the driver since 8.1.
 _FACTORY_FILES = ("pybcdc.inf", "README.txt")
@@ -48,6 +49,7 @@ class Installer:
         board: str | None = None,
         smallest: bool = False,
     ) -> None:
+        make_room(link)
         hardware = detect(link)
         self.link, self.disk = link, BoardFiles(link)
         natives = [f"lib/{name}.mpy" for name in modules.natives(hardware.architecture)]
@@ -135,7 +137,7 @@ class Installer:
             advice = f"; mend or remove what you edited: {edited}" if edited else ""
             raise InkstepError(f"installed, but it does not start: {error}{advice}") from None
         self.report.warnings += re.findall(r"\[MSG:(.*)\]", said)
-        free = self.link.eval("(lambda gc:[gc.collect(),gc.mem_free()])(__import__('gc'))")[1]
+        free = _free_heap(self.link)
         loaded = self.link.eval("hasattr(inkstep,'job')")
         if free < _WORKING_BYTES + (0 if loaded else _LOADING_BYTES):
             self.report.warnings.append(
@@ -201,6 +203,17 @@ class Installer:
         if path not in self.present:
             return True
         return not path.endswith("/") and self.present[path].digest != digest(self.files[path])
+
+
+def make_room(link: Link) -> None:
+    """Close the machine with a soft reset, if it leaves too little heap for copying files."""
+    if _free_heap(link) < _COPYING_BYTES:
+        link.enter(soft_reset=True)
+        link.serve_afterwards = True
+
+
+def _free_heap(link: Link) -> int:
+    return int(link.eval("(lambda gc:[gc.collect(),gc.mem_free()])(__import__('gc'))")[1])
 
 
 def _space(entries: dict[str, Entry], block: int) -> int:

@@ -8,6 +8,7 @@ from pathlib import Path
 from inkstep_host.board_files import PARTIAL, BoardFiles
 from inkstep_host.bundle import on_flash
 from inkstep_host.errors import InkstepError
+from inkstep_host.installer import make_room
 from inkstep_host.job import Job
 from inkstep_host.link import Link
 
@@ -28,6 +29,7 @@ class Upload:
     """
 
     def __init__(self, link: Link, job: Job, name: str, compress: bool = False) -> None:
+        make_room(link)
         self.link, self.job, self.disk = link, job, BoardFiles(link)
         present = self.disk.entries([PARTIAL, "jobs"], deep=False)
         if PARTIAL in present:
@@ -52,5 +54,6 @@ class Upload:
         self.disk.write(self.path, self.data, progress)
         if any(protocol["type"] == "button" for protocol in self.job.config["protocols"]):
             name = self.path.removeprefix("jobs/")
-            self.link.exec(f"_files.still(inkstep.load('protocols.button').newest,{name!r})")
+            button = "__import__('inkstep').load('protocols.button')"
+            self.link.exec(f"_files.still({button}.newest,{name!r})")
         self.disk.close()

@@ -6,7 +6,7 @@ import json
 import pytest
 
 from board_support import bench, complaint, printed_json
-from inkstep_host import board_files, installer, link, resources, target
+from inkstep_host import board_files, bundle, installer, link, resources, target
 from inkstep_host.virtual.board import VirtualBoard
 
 # MicroPython's own FAT driver on 64 KB, with the files that a Black Pill comes with.
@@ -164,6 +164,7 @@ def test_an_install_cut_short_anywhere_boots_safe_and_can_be_done_again(
 def test_it_fits_a_black_pills_fat_filesystem_twice_over(blank, monkeypatch, machine):
     monkeypatch.setattr(installer, "detect", lambda _: target.Hardware("stm32f4", "armv6m", ""))
     monkeypatch.setattr(installer.Installer, "_restart", lambda _: None)  # it cannot run here
+    monkeypatch.setattr(bundle, "SMALL_HEAP_BYTES", 1 << 40)
     with link.connect(blank.port) as board:
         board.exec(BLACK_PILL_FLASH)
         first = installer.Installer(board, machine)
@@ -173,6 +174,14 @@ def test_it_fits_a_black_pills_fat_filesystem_twice_over(blank, monkeypatch, mac
         assert installer.Installer(board).run().written == ["lib/inkstep/modules.bin"]
         config = json.loads(board_files.BoardFiles(board).read("machine.json"))
         assert config["source"] == [machine, "blackpill"]
+
+
+def test_install_works_while_the_machine_fills_the_heap(blank):
+    assert blank.inkstep("install", "--machine", "plotter") == 0
+    fill = "import gc; gc.collect(); x = []\nwhile gc.mem_free() > 8000: x = [x, bytearray(500)]"
+    blank.ask(fill)
+    assert blank.inkstep("install", "--machine", "corexy") == 0
+    assert blank.ask("", "m.config['name']") == "corexy"
 
 
 def test_a_board_without_room_is_left_as_it_was(blank):

@@ -78,7 +78,7 @@ _BUFFERS = const(12)
 
 _SLICES = const(5)  # of 0.5 ms each
 _MOST_EVENTS = const(250)  # in a slice
-_FEW_EVENTS = const(24)  # on a small heap, until `reserve` asks for more
+_FEW_EVENTS = const(16)  # on a small heap, until `reserve` asks for more
 
 mem32, Pin = hardware.mem32, hardware.Pin
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import mpy_cross
 
 from inkstep_host import resources
+from inkstep_host.bundle.constants import with_constants_inlined
 from inkstep_host.bundle.modules import is_type_checking, sources
 from inkstep_host.errors import InkstepError
 
@@ -88,6 +89,9 @@ def precompile(path: Path, architecture: str, line_numbers: bool = True) -> byte
     source = path.read_text(encoding="utf-8")
     if name != "compat.py":  # an edited module imports TYPE_CHECKING and const from it
         source = without_typing(source)
+    if not line_numbers:
+        module = "inkstep." + name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        source = with_constants_inlined(source, module)
     if not line_numbers and name not in _PUBLIC:
         source, name = with_short_parameters(source), path.stem
     with tempfile.TemporaryDirectory(prefix="inkstep-") as folder:
