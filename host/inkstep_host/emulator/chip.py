@@ -91,6 +91,14 @@ class Chip:
         for pin in self.rp2040.gpio:
             pin.check_for_updates()
 
+    def clear_stopped_fifos(self) -> None:
+        """Starting a state machine empties its FIFO, by toggling FJOIN. rp2040py has no FJOIN."""
+        for block, pio in enumerate(self._pios):
+            for number, machine in enumerate(pio.machines):
+                if not machine.enabled:
+                    machine.tx_fifo.reset()
+                    self.rp2040.dma.set_dreq(8 * block + number)
+
     @contextmanager
     def steady_pio(self) -> Iterator[None]:
         """For measuring time, at half the speed.

@@ -135,6 +135,7 @@ class EmulatedPico:
         self.usb.write(b"\x04")
         self.usb.read_until(b"soft reboot")
         self.usb.read_until(_RAW_PROMPT)
+        self.chip.clear_stopped_fifos()
 
     # Pins
 
