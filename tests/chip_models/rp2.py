@@ -198,6 +198,8 @@ class Rp2(Model):
             self._write_pio(address - r.PIO0_BASE, value)
         elif address >> 12 == r.PWM_BASE >> 12:
             counter, offset = divmod(address - r.PWM_BASE, r.PWM_CH1_CSR_OFFSET)
+            if (offset, value) == (0, 1):  # CSR: enable
+                return
             assert offset == r.PWM_CH0_CC_OFFSET
             self.compare[counter] = value
             self._show()

@@ -154,8 +154,12 @@ class Port(Base):
 
     def tool_output(self, pin: int, hz: int, duty: int) -> int:
         self.take_tool(pin, duty)
-        hardware.PWM(Pin(pin), freq=hz, duty_u16=duty)
         pwm, pin_ctrl = _PWM + (pin >> 1 & 7) * _PWM_CH1_CSR, _IO + 8 * pin + 4
+        if not duty:  # a soft reset may have frozen the slice high: run it dark before connecting
+            mem32[pwm + _PWM_CH0_CC] = 0
+            mem32[pwm] = 1  # CSR: enable
+            time.sleep_ms(1000 // hz + 2)
+        hardware.PWM(Pin(pin), freq=hz, duty_u16=duty)
         # A 16-bit write sets both of the slice's compare values.
         tool = self.channels[3]
         tool.read = _PIO0_BASE + _PIO_RXF0
