@@ -11,8 +11,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-
 import serial
+
 from grbl_support import BANNER, check_drawing, machine_file
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.terminals import Terminals

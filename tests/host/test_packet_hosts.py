@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import serial
 from mpremote.transport_serial import SerialTransport
 
-import serial
 from inkstep_host import cli, resources
 from support import distance_to_segment, virtual_command
 
