@@ -39,7 +39,7 @@ _OP_STEP = const(21)
 _TOOL_SCALE = const(24)
 _TOOL_AT_REST = const(25)
 _BURN_LIMIT = const(26)
-_INVERTED = const(27)
+INVERTED = const(27)  # pins whose level is flipped: their level at rest
 _FRACTION = const(28)
 _AXIS = const(32)
 _AXIS_WORDS = const(12)
@@ -83,8 +83,8 @@ class Engine:
         self.state[base + 2] = coils
 
     def invert(self, pins: int, inverted: bool) -> None:
-        others = self.state[_INVERTED] & ~pins
-        self.state[_INVERTED] = others | pins if inverted else others
+        others = self.state[INVERTED] & ~pins
+        self.state[INVERTED] = others | pins if inverted else others
 
     def wire_tool(self, scale: int, at_rest: int = -1, burn_limit_s: float = 0) -> None:
         """A beam has a duty `at_rest`, and may leave it for `burn_limit_s` without a step."""
