@@ -3,9 +3,10 @@
 Nothing is imported until it is needed, so that `boot.py` can switch the tool off at once.
 """
 
-import gc
 import os
 import sys
+
+from inkstep import memory
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,14 +17,7 @@ __version__ = "0.1.0"
 # Where machine.json and jobs/ are. `mpremote mount` changes the working folder later.
 ROOT = os.getcwd().rstrip("/") + "/"
 
-# On a small heap the queue is short, optional modules stay unloaded, and these modules are
-# dropped after each use.
-_frugal = False
-_PASSING = (
-    "settings storage assembly ports.rp2_program protocols.grbl_commands protocols.grbl_settings"
-)
-_kept: "Any" = None  # see `_read`
-_open = __import__("builtins").open
+_frugal, _read = memory.small, memory.open_file  # as `job` knows them
 
 if sys.implementation.name == "micropython":
     from inkstep.importer import Modules
@@ -53,7 +47,7 @@ def load(name: str, optional: bool = False) -> "Any":
 
     A small board has no room for some. For those it returns None if `optional`, or else raises.
     """
-    if optional and _frugal:
+    if optional and memory.small:
         return None
     path = "inkstep." + name
     try:
@@ -65,66 +59,24 @@ def load(name: str, optional: bool = False) -> "Any":
             return None
         raise load("errors").MachineError("%s is not installed on this board" % name)
     module = sys.modules[path]
-    for name in _PASSING.split() if _frugal else ():
-        path = "inkstep." + name
-        if sys.modules.pop(path, None):
-            parent, _, child = path.rpartition(".")
-            delattr(sys.modules[parent], child)
+    memory.drop_passing()
     return module
-
-
-def _read(path: str) -> "Any":
-    """Open a file to read its bytes.
-
-    That may take a large block, which a small heap soon lacks. So there each file is kept, after
-    it is closed, until the next one can take its place.
-    """
-    global _kept
-    _kept = None
-    file = _open(path, "rb")
-    _kept = _frugal and file
-    return file
 
 
 def open() -> "Any":
     """The running machine, created on first use. See `inkstep.machine.Machine`."""
-    global _frugal
     if Handle.machine is None:
-        gc.collect()
-        free = gc.mem_free()  # type: ignore[attr-defined]
-        _frugal = free < 140_000
         # Code first: the settings' keys then share its strings, in place of a copy each.
         create = load("machine").Machine
         config = load("settings").load()
         port = load("ports").create()
         try:
-            blocks = min(config["lookahead"], 16 if free < 110_000 else 32)
-            sizes = dict(config, lookahead=blocks) if _frugal else config
-            engine = load("motion.engine").Engine(port, sizes)
-            if _frugal:
-                _preload(config)
+            engine = load("motion.engine").Engine(port, memory.engine_sizes(config))
             _adopt(create(engine, config))
         except BaseException:
             port.close()
             raise
     return Handle()
-
-
-def _preload(config: "Any") -> None:
-    """Load code while the heap is in one piece. The machine's small objects then fill the gaps."""
-    if all(each["type"] in ("button", "grbl") for each in config["protocols"]):
-        load("job")
-    if not load("kinematics." + config["kinematics"]["type"]).Kinematics.linear:
-        load("motion.curved")
-    if config["homing"]:
-        load("motion.homing")
-    for kind in "protocols", "sensors", "motors":
-        for each in config[kind]:
-            if not each.get("on"):
-                load(kind + "." + each["type"])
-    load("motion.paths")
-    load("tools." + config["tool"]["type"])
-    load("sensors.limits")
 
 
 def _adopt(machine: "Any") -> None:

@@ -7,18 +7,20 @@ For motion/planner it takes the first .py or .mpy file of:
 3. the member of that name in lib/inkstep/modules.bin.
 
 That archive is a format byte, the length of its index in two bytes, the index, and the members, all
-in raw deflate streams. The index is text, with ` /motion/planner:START,SKIP ` for each member: its
-stream starts START bytes after the index, and holds SKIP bytes of other members first.
+in raw deflate streams. The index is text, with ` /motion/planner:START,SIZE,SKIP ` for each member:
+its stream starts START bytes after the index, is SIZE bytes long, and holds SKIP bytes of other
+members first.
 """
 
 import gc
+import io
 import os
 import sys
 
 import deflate
 import vfs
 
-import inkstep
+from inkstep import memory
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,15 +29,24 @@ if TYPE_CHECKING:
 
 class Modules:
     def __init__(self, folder: str) -> None:
-        self.folder, self.index, self.opened = folder, "", 0
+        self.folder, self.index, self.opened = folder, b"", 0
+        self.latest = "", -1  # `import` asks about each name four times
         if "modules.bin" in os.listdir(folder):
-            with open(folder + "/modules.bin", "rb") as file:
+            with memory.open_file(folder + "/modules.bin") as file:
                 head = file.read(3)
-                self.index = deflate.DeflateIO(file, deflate.RAW, 10).read().decode()
+                self.index = memory.inflate(file, deflate.RAW, 10).read()
             self.body = 3 + head[1] + (head[2] << 8)
         self.home = os.getcwd()
         vfs.mount(self, "/.inkstep")
         sys.path.append("/.inkstep/native")
+
+    def entry(self, name: str) -> int:
+        """Where the index has a member's numbers, or -1."""
+        known, at = self.latest
+        if name != known:
+            at = self.index.find(b" %s:" % name)
+            self.latest = name, (at := at if at < 0 else at + len(name) + 2)
+        return at
 
     def find(self, path: str) -> "str | None":
         """The real file that stands in for `path`, if there is one."""
@@ -49,8 +60,8 @@ class Modules:
 
     def stat(self, path: str) -> "tuple[int, ...]":
         name, _, suffix = path.rstrip("/").partition(".")
-        packed = " %s:" % name in self.index
-        listed = packed and suffix == "mpy" if suffix else " %s/" % name in self.index
+        packed = self.entry(name) >= 0
+        listed = suffix == "mpy" if packed else not suffix and b" %s/" % name in self.index
         # Looking on the flash is slow, and a packed module is known not to be a folder.
         if not (listed or ((suffix or not packed) and self.find(path))):
             raise OSError(2)
@@ -58,17 +69,19 @@ class Modules:
 
     def open(self, path: str, mode: str) -> "Any":
         self.opened += 1
-        if inkstep._frugal or self.opened % 4 == 0:
+        if self.opened % 4 == 0:
             gc.collect()  # or code would be strewn among the garbage, and no large block left
         found = self.find(path)
         if found:
-            return open(found, mode)
-        index = self.index
-        at = index.index(" %s:" % path[:-4]) + len(path) - 2
-        start, skip = map(int, index[at : index.index(" ", at)].split(","))
-        file = inkstep._read(self.folder + "/modules.bin")
+            return memory.open_file(found, mode)
+        index, at = self.index, self.entry(path[:-4])
+        start, size, skip = map(int, index[at : index.index(b" ", at)].split(b","))
+        file = memory.open_file(self.folder + "/modules.bin")
         file.seek(self.body + start)
-        stream = deflate.DeflateIO(file, deflate.RAW, 10, True)
+        if not memory.small:  # the inflater reads byte by byte, which is slow on a file
+            with file:
+                file = io.BytesIO(file.read(size))
+        stream = memory.inflate(file, deflate.RAW, 10)
         waste = bytearray(min(skip, 256))
         while skip:
             skip -= stream.readinto(waste, skip) or skip

@@ -7,7 +7,7 @@ import inkstep
 from inkstep.errors import MachineError
 
 # These hold the hardware, or the handle itself. Editing them takes a reset.
-_KEPT = ("ports", "motion.engine", "compat", "errors", "importer", "retention")
+_KEPT = ("ports", "motion.engine", "compat", "errors", "importer", "memory", "retention")
 
 
 def _forget() -> "dict[str, object]":

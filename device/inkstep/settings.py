@@ -3,7 +3,7 @@
 import json
 
 import inkstep
-from inkstep import storage
+from inkstep import memory, storage
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
 
@@ -21,7 +21,7 @@ _SIGNED = ("work_area", "window", "start", "position", "direction", "kinematics"
 
 def _installed() -> "Config":
     try:
-        with open(inkstep.ROOT + "machine.json") as file:
+        with memory.open_file(inkstep.ROOT + "machine.json") as file:
             config = json.load(file)
     except (OSError, ValueError):
         raise MachineError("machine.json is missing or damaged: run `inkstep install`")

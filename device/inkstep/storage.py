@@ -9,6 +9,7 @@ import json
 import os
 
 import inkstep
+from inkstep import memory
 from inkstep.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def _checksum(text: bytes) -> bytes:
 def _read(path: str) -> "Any":
     """The file's contents; None if it is missing, False if it is damaged."""
     try:
-        with open(path, "rb") as file:
+        with memory.open_file(path) as file:
             checksum, text = file.readline(), file.read()
     except OSError:
         return None
@@ -46,7 +47,7 @@ def read(name: str, say: "Callable[[str], object] | None" = None) -> "Any":
 def write(name: str, value: "dict[str, Any]") -> None:
     path = inkstep.ROOT + name
     text = json.dumps(value).encode()
-    with open(path + ".new", "wb") as file:
+    with memory.open_file(path + ".new", "wb") as file:
         file.write(_checksum(text) + b"\n" + text)
     if _read(path):
         os.rename(path, path + ".bak")

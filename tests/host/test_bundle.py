@@ -40,7 +40,7 @@ for attempt in (inkstep.reload, lambda: m.configure(backlash=0.1), lambda: m.spl
         attempt()
     except MachineError as error:
         report(str(error))
-inkstep._frugal = True
+inkstep.memory.small = True
 for _ in range(2):
     m.configure(max_speed=100)
     m.home()

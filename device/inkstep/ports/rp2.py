@@ -14,7 +14,7 @@ from array import array
 import inkstep_rp2
 from uctypes import addressof
 
-import inkstep
+from inkstep import memory
 from inkstep.compat import TYPE_CHECKING, const, hardware
 from inkstep.ports.base import INVERTED, Base
 from inkstep.ports.rp2_program import program
@@ -124,7 +124,7 @@ class Port(Base):
         pulse = max(math.ceil(pulse_us * self.tick_hz / 1e6), _OTHER_TICKS)
         setup = self.setup
         self.most_events = min(setup[_SLICE_TICKS] // (2 * pulse), _MOST_EVENTS)
-        self.reserve(2000 * (_FEW_EVENTS if inkstep._frugal else _MOST_EVENTS))
+        self.reserve(2000 * (_FEW_EVENTS if memory.small else _MOST_EVENTS))
 
         def op(target: int) -> int:
             signed = ((setup[_START] + target) ^ 16) - 16

@@ -21,8 +21,8 @@ __all__ = ["CHOICES", "Contents", "boot_script", "build", "flash_bytes", "little
 
 PACKAGE = "lib/inkstep/"
 ARCHIVE = PACKAGE + "modules.bin"
-LOOSE_FILES = (PACKAGE + "__init__.mpy", PACKAGE + "importer.mpy")  # these find the rest
-_ARCHIVE_FORMAT = 1
+LOOSE_FILES = tuple(f"{PACKAGE}{name}.mpy" for name in ("__init__", "memory", "importer"))
+_ARCHIVE_FORMAT = 2
 _WINDOW_BITS = 10  # loading a module takes a window's worth of heap
 _DENSE_BYTES = 24_000  # of modules to a stream
 
@@ -155,14 +155,20 @@ def _startup(name: str) -> str:
 
 def _pack(members: dict[str, bytes], stream_bytes: int) -> bytes:
     """The format is described in `inkstep.importer`."""
-    index, body, stream = " ", b"", b""
+    streams: list[dict[str, bytes]] = []
     for path, data in members.items():
-        if len(stream) > stream_bytes:
-            body, stream = body + _deflate(stream), b""
-        index += f"/{path.removesuffix('.mpy')}:{len(body)},{len(stream)} "
-        stream += data
+        if not streams or sum(map(len, streams[-1].values())) > stream_bytes:
+            streams.append({})
+        streams[-1][path] = data
+    index, body = " ", b""
+    for stream in streams:
+        packed, skip = _deflate(b"".join(stream.values())), 0
+        for path, data in stream.items():
+            index += f"/{path.removesuffix('.mpy')}:{len(body)},{len(packed)},{skip} "
+            skip += len(data)
+        body += packed
     head = _deflate(index.encode())
-    return struct.pack("<BH", _ARCHIVE_FORMAT, len(head)) + head + body + _deflate(stream)
+    return struct.pack("<BH", _ARCHIVE_FORMAT, len(head)) + head + body
 
 
 def _deflate(data: bytes) -> bytes:

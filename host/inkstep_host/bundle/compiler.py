@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -15,6 +16,9 @@ from inkstep_host.errors import InkstepError
 
 # MicroPython's compiler acts on these by name, so a board need not import them.
 _COMPILE_TIME = {"TYPE_CHECKING", "const", "ptr8", "ptr16", "ptr32"}
+# Before it imports one of these, MicroPython searches the flash for a replacement, unless the name
+# has a "u" in front. The virtual board does replace `machine`.
+_BUILT_IN = {"array", "binascii", "io", "json", "os", "select", "struct", "time"}
 _PUBLIC = ("__init__.py", "machine.py", "errors.py", "supervisor.py", "manual.py")
 
 
@@ -43,6 +47,13 @@ def without_typing(source: str) -> str:
         first, last = node.lineno, node.end_lineno or node.lineno
         lines[first - 1 : last] = [text] + [""] * (last - first)
     return "\n".join([*lines, ""])
+
+
+def with_quick_imports(source: str) -> str:
+    """`source` with each of `_BUILT_IN` imported by the name that needs no search."""
+    names = "|".join(_BUILT_IN)
+    source = re.sub(rf"(?m)^import ({names})$", r"import u\1 as \1", source)
+    return re.sub(rf"(?m)^from ({names}) import", r"from u\1 import", source)
 
 
 def _is_flag(node: ast.AST) -> bool:
@@ -86,7 +97,7 @@ def with_short_parameters(source: str) -> str:
 def precompile(path: Path, architecture: str, line_numbers: bool = True) -> bytes:
     """The .mpy of a firmware module. Without `line_numbers`, tracebacks name only functions."""
     name = path.relative_to(resources.FIRMWARE).as_posix()
-    source = path.read_text(encoding="utf-8")
+    source = with_quick_imports(path.read_text(encoding="utf-8"))
     if name != "compat.py":  # an edited module imports TYPE_CHECKING and const from it
         source = without_typing(source)
     if not line_numbers:
