@@ -1,15 +1,10 @@
 // The player as the MicroPython module `inkstep_rp2`.
 #include "py/dynruntime.h"
 
+#include "../common/memory_of.h"
 #include "player.h"
 
 rp2_player player; // not static: the linker has no room for that
-
-static void *memory_of(mp_obj_t object) {
-    mp_buffer_info_t buffer;
-    mp_get_buffer_raise(object, &buffer, MP_BUFFER_WRITE);
-    return buffer.buf;
-}
 
 // attach(state, setup), before the other two. The caller keeps both arrays alive.
 static mp_obj_t attach(mp_obj_t state, mp_obj_t setup) {
