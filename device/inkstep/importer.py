@@ -44,7 +44,7 @@ class Modules:
         """Where the index has a member's numbers, or -1."""
         known, at = self.latest
         if name != known:
-            at = self.index.find(b" %s:" % name)
+            at = self.index.find(b" %s:" % name.encode())
             self.latest = name, (at := at if at < 0 else at + len(name) + 2)
         return at
 
@@ -61,7 +61,10 @@ class Modules:
     def stat(self, path: str) -> "tuple[int, ...]":
         name, _, suffix = path.rstrip("/").partition(".")
         packed = self.entry(name) >= 0
-        listed = suffix == "mpy" if packed else not suffix and b" %s/" % name in self.index
+        if packed or suffix:
+            listed = packed and suffix == "mpy"
+        else:
+            listed = self.index.find(b" %s/" % name.encode()) >= 0
         # Looking on the flash is slow, and a packed module is known not to be a folder.
         if not (listed or ((suffix or not packed) and self.find(path))):
             raise OSError(2)
