@@ -17,8 +17,6 @@ __version__ = "0.1.0"
 # Where machine.json and jobs/ are. `mpremote mount` changes the working folder later.
 ROOT = os.getcwd().rstrip("/") + "/"
 
-_frugal, _read = memory.small, memory.open_file  # as `job` knows them
-
 if sys.implementation.name == "micropython":
     from inkstep.importer import Modules
 

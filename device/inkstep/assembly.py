@@ -18,18 +18,18 @@ def build(machine: "Machine", motors_on: bool) -> None:
     machine.kinematics = kinematics = load("kinematics." + options["type"]).Kinematics(options)
     slack = any(motor["backlash"] for motor in config["motors"])
     planner = load("motion.backlash" if slack else "motion.planner").Planner(supervisor, config)
-    paths = load(
-        "motion." + ("curved" if not kinematics.linear else "backlash" if slack else "paths")
-    )
+    rates = (planner.max_speeds[axis] * planner.scales[axis] / 256 for axis in planner.axes)
+    machine.engine.port.reserve(sum(rates))
+    if not kinematics.linear:
+        paths = load("motion.curved")
+    else:
+        paths = load("motion.backlash" if slack else "motion.paths")
     machine.planner, machine.paths = planner, paths.Paths(planner, kinematics, config)
     options = config["tool"]
     machine.tool = supervisor.tool = load("tools." + options["type"]).Tool(machine, options)
     if not machine.wired:
         return
 
-    port = machine.engine.port
-    if hasattr(port, "reserve"):  # room for the events of both motors at full speed
-        port.reserve(sum(planner.max_speeds[i] * planner.scales[i] / 256 for i in planner.axes))
     machine.motors = load("motors").Motors(machine)
     machine.motors.enable(motors_on)
     machine.limits = load("sensors.limits").Limits(machine)

@@ -6,6 +6,7 @@ import select
 import sys
 
 import inkstep
+from inkstep import memory
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
 from inkstep.gcode.interpreter import Interpreter
@@ -24,7 +25,7 @@ _LINES_AT_ONCE = const(8)  # in the background, before the REPL gets a turn
 
 def _open(path: str, prefix: str = "") -> "Any":
     try:
-        return inkstep._read(path)
+        return memory.open_file(path)
     except OSError:
         raise MachineError(prefix + "cannot open the file", 60)
 
@@ -34,7 +35,7 @@ def fingerprint(path: str) -> str:
     crc, chunk = 0, b"."
     with _open(path, path + ": ") as file:
         while chunk:
-            chunk = file.read(128 if inkstep._frugal else 512)
+            chunk = file.read(128 if memory.small else 512)
             crc = binascii.crc32(chunk, crc)
     return "%08x" % crc
 
@@ -52,8 +53,7 @@ def read_lines(path: str, size: int) -> "Iterator[list[bytes]]":
             gc.collect()
             # inkstep compresses with a 1 KB window. gzip itself uses 32 KB, if that can be spared.
             bits = 15 if gc.mem_free() > 80000 else 10  # type: ignore[attr-defined]
-            deflate = __import__("deflate")
-            stream, rest = deflate.DeflateIO(file, deflate.GZIP, bits), b""
+            stream, rest = memory.inflate(file, __import__("deflate").GZIP, bits), b""
         while chunk:
             try:
                 chunk = stream.read(size)
@@ -71,7 +71,7 @@ class Job:
     """A file on its way through the interpreter to `machine`, or to a rehearsal of it."""
 
     def __init__(self, machine: "Any", path: str, offsets: "list[list[int]] | None" = None) -> None:
-        size = 128 if inkstep._frugal else 1024
+        size = 128 if memory.small else 1024
         size = max(size, machine.config["tool"].get("pixel_buffer", 0))  # clusters are long
         self.path, self.batches = path, read_lines(path, size)
         self.lines: list[bytes] = []  # the batch in hand
@@ -81,7 +81,7 @@ class Job:
         self.unsure = machine.config["kinematics"]["type"] == "scara"
         self.waypoints = False  # the file holds an arm's angles, and not G-code
         self.spare = None
-        if inkstep._frugal:
+        if memory.small:
             try:  # keeps a block whole, for the REPL to compile in afterwards
                 self.spare = bytearray(1024)
             except MemoryError:

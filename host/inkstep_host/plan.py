@@ -55,6 +55,9 @@ class _Stopwatch:
     def timing(self, pulse_us: float) -> tuple[int, int, int, int]:
         return 0, 0, 0, math.ceil(2 * pulse_us * self.tick_hz / 1e6)
 
+    def reserve(self, steps_per_s: float) -> None:
+        pass
+
     def tool_output(self, pin: object, hz: int, duty: int) -> int:
         return 0
 

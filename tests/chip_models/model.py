@@ -161,7 +161,7 @@ class Model:
             self.cpu.uc.emu_stop()
             return 0
 
-    def _import(self, name, *_):
+    def _import(self, name, *rest):
         """Imports for a port's modules, which get the model in place of MicroPython."""
         if not self._loaded:
             self._loaded = self.modules()
@@ -180,4 +180,4 @@ class Model:
             module = self._loaded[name] = ModuleType(name)
             module.__builtins__ = vars(builtins) | {"__import__": self._import}
             exec(compile(path.read_bytes(), path, "exec"), vars(module))
-        return self._loaded.get(name) or __import__(name)
+        return self._loaded.get(name) or __import__(name, *rest)

@@ -2,8 +2,6 @@
 
 from inkstep.compat import const
 
-INVERTED = const(27)  # pins whose level is flipped; one word for all axes
-
 STEP_PIN = const(0)
 DIRECTION_PIN = const(1)
 COILS = const(2)

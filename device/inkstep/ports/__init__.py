@@ -26,7 +26,7 @@ if TYPE_CHECKING:
             """The engine's op_step, op_level, op_tool and gap, for step pulses of this width."""
 
         def reserve(self, steps_per_s: float) -> None:
-            """After `timing`, make room for this many steps in all. Only the RP2 has this."""
+            """Make room for this many steps in all. Call it after `timing`, and before `claim`."""
 
         def claim(self, pin: Pin, level: int) -> int:
             """Make `pin` an output of the engine, at `level`. Returns its bit in the pin image."""

@@ -5,13 +5,12 @@ import time
 
 import inkstep_engine
 
-from inkstep.compat import TYPE_CHECKING, const, hardware
+from inkstep.compat import TYPE_CHECKING, hardware
+from inkstep.motion.engine import INVERTED
 
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
-
-INVERTED = const(27)  # the engine's word that holds each pin's level at rest
 
 
 class Base:
@@ -26,6 +25,9 @@ class Base:
         # Native code holds only their addresses, so these must be kept alive.
         self.state, self.arrays = state, (queue, pixels)
         inkstep_engine.attach(state, queue, pixels)
+
+    def reserve(self, steps_per_s: float) -> None:
+        """Buffers of a fixed size need nothing."""
 
     def adopt(self, bit: int, level: int) -> bool:
         """If a pin is new, make `level` its level in the engine's next image."""

@@ -16,7 +16,8 @@ from uctypes import addressof
 
 from inkstep import memory
 from inkstep.compat import TYPE_CHECKING, const, hardware
-from inkstep.ports.base import INVERTED, Base
+from inkstep.motion.engine import INVERTED
+from inkstep.ports.base import Base
 from inkstep.ports.rp2_program import program
 from rp2 import DMA, StateMachine
 
@@ -78,7 +79,7 @@ _BUFFERS = const(12)
 
 _SLICES = const(5)  # of 0.5 ms each
 _MOST_EVENTS = const(250)  # in a slice
-_FEW_EVENTS = const(16)  # on a small heap, until `reserve` asks for more
+_FEW_EVENTS = const(16)  # on a small heap, unless the motors need more
 
 mem32, Pin = hardware.mem32, hardware.Pin
 
@@ -124,7 +125,6 @@ class Port(Base):
         pulse = max(math.ceil(pulse_us * self.tick_hz / 1e6), _OTHER_TICKS)
         setup = self.setup
         self.most_events = min(setup[_SLICE_TICKS] // (2 * pulse), _MOST_EVENTS)
-        self.reserve(2000 * (_FEW_EVENTS if memory.small else _MOST_EVENTS))
 
         def op(target: int) -> int:
             signed = ((setup[_START] + target) ^ 16) - 16
@@ -134,7 +134,8 @@ class Port(Base):
 
     def reserve(self, steps_per_s: float) -> None:
         setup = self.setup
-        capacity = min(math.ceil(steps_per_s / 2000), self.most_events) + 8
+        events = max(math.ceil(steps_per_s / 2000), _FEW_EVENTS) if memory.small else _MOST_EVENTS
+        capacity = min(events, self.most_events) + 8
         if capacity > setup[_CAPACITY]:
             # Refills go on meanwhile, so the old buffers stay until nothing can be in them.
             for i in range(_SLICES):

@@ -6,9 +6,9 @@ queue kept, and the missing steps go straight to the pins, slowly enough to need
 
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import Alarm
-from inkstep.motion.engine import BACKWARD, POSITION
+from inkstep.motion.engine import BACKWARD, INVERTED, POSITION
 from inkstep.motors import encoder
-from inkstep.motors.words import COILS, DIRECTION_PIN, INVERTED, PHASE, STEP_PIN, word
+from inkstep.motors.words import COILS, DIRECTION_PIN, PHASE, STEP_PIN, word
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine

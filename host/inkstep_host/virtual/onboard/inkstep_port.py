@@ -48,6 +48,9 @@ class Port:
     def timing(self, pulse_us: float) -> "tuple[int, int, int, int]":
         return 0, 1 << 16, 2 << 16, math.ceil(2 * pulse_us * self.tick_hz / 1e6)
 
+    def reserve(self, steps_per_s: float) -> None:
+        pass
+
     def claim(self, pin: int, level: int) -> int:
         link.note("claim", pin, int(level))
         return 1 << pin
