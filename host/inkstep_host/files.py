@@ -60,4 +60,4 @@ def write_output(path: str | Path, data: bytes) -> None:
 def refuse_to_overwrite(source: str | Path | None, output: str | Path) -> None:
     """Stop a command whose output would replace its input."""
     if source and Path(source).exists() and Path(output).exists() and Path(output).samefile(source):
-        raise InkstepError(f"{output}: the output would replace the input; give -o another name")
+        raise InkstepError(f"{output}: the output would replace the input; give it another name")

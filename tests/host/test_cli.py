@@ -122,9 +122,16 @@ def test_a_full_disk_leaves_the_output_untouched(inkstep, monkeypatch):
     assert sorted(path.name for path in Path().iterdir()) == ["in.svg", "old.gcode"]
 
 
-def test_the_input_is_never_replaced(inkstep):
-    status, _, err = inkstep("preview", "in.svg", "-o", "./in.svg")
+@pytest.mark.parametrize("words", ["convert -o", "preview -o", "simulate -o", "simulate --trace"])
+def test_the_input_is_never_replaced(inkstep, words):
+    status, _, err = inkstep(*words.split(), "./in.svg", "in.svg")
     assert status == 1 and "would replace the input" in err and Path("in.svg").read_text() == SVG
+
+
+def test_a_job_is_not_written_over_a_picture(inkstep):
+    Path("photo.JPG").write_text("precious")
+    status, _, err = inkstep("convert", "in.svg", "-o", "photo.JPG")
+    assert status == 1 and "inkstep preview" in err and Path("photo.JPG").read_text() == "precious"
 
 
 def test_the_size_limit_holds_after_unpacking(inkstep, monkeypatch):

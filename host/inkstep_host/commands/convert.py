@@ -5,7 +5,8 @@ import json
 from pathlib import Path
 
 from inkstep_host.commands import options
-from inkstep_host.errors import one_line
+from inkstep_host.errors import InkstepError, one_line
+from inkstep_host.readers.options import IMAGE_SUFFIXES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +31,8 @@ def run(args: argparse.Namespace) -> int:
     job = options.job_from_args(args)
     output = args.output or Path(job.name.removesuffix(".gz")).stem + ".gcode"
     refuse_to_overwrite(args.input, output)
+    if Path(output).suffix.lower() in {*IMAGE_SUFFIXES, ".svg"}:
+        raise InkstepError(f"{output}: convert writes G-code; `inkstep preview` draws pictures")
     if job.figures and not args.json:  # timing a large job takes longer than converting it
         figures = {**job.figures, "warnings": job.warnings}
     else:

@@ -16,11 +16,14 @@ def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from inkstep_host import picture, simulation
+    from inkstep_host.files import refuse_to_overwrite
     from inkstep_host.virtual.board import require_micropython
 
     require_micropython()
     if args.output:
         picture.check_picture_name(args.output)
+    for output in filter(None, (args.output, args.trace)):
+        refuse_to_overwrite(args.input, output)
     job = options.job_from_args(args)
     layout = "{percentage:3.0f}% |{bar}| {remaining} left"
     with tqdm(total=1.0, bar_format=layout, disable=None, leave=False) as bar:
