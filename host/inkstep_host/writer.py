@@ -66,6 +66,7 @@ class JobWriter:
         columns = (*points.T, *to_centre.T, moves.turns, moves.starts, ends)
         routes = iter(travels or ())
         add, pen, feed = self.lines.append, not self._laser, self._feed
+        here = ""
         for x, y, i, j, turn, starts, is_last in zip(*(c.tolist() for c in columns), strict=True):
             target = f"X{x:.12g} Y{y:.12g}"
             if starts:
@@ -78,9 +79,10 @@ class JobWriter:
             elif turn:
                 add(f"G{3 if turn > 0 else 2} {target} I{i:.12g} J{j:.12g}{feed}")
                 feed = ""
-            else:
+            elif target != here:  # rounding leaves nothing of a move under a micrometre
                 add(f"G1 {target}{feed}")
                 feed = ""
+            here = target
             if is_last and pen:
                 add("M5")
         self._feed = feed

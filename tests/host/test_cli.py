@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 import zlib
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -76,6 +77,18 @@ def test_placement(inkstep, flags, bounds):
 def test_rotation_is_counter_clockwise(inkstep):
     inkstep("convert", "in.svg", "--rotate", "90", "--at", "0,0")
     assert marks_in("in.gcode").arcs[0][0] == approx(30 + 30j, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["speck.svg", "speck.nc"])
+def test_a_circle_of_a_micrometre_repeats_no_move(inkstep, name):
+    Path("speck.svg").write_text(SVG.replace('r="30"', 'r="0.0004"'))
+    arcs = "G2 X50.0008 Y50 I0.0004\nG2 X50 Y50 I-0.0004\n" * 2
+    Path("speck.nc").write_text(f"G0 X50 Y50\nG1 Z-1 F600\n{arcs}G1 X50.0001\nG1 X50.0002\nG0 Z1")
+    assert inkstep("convert", name, "-o", "a.gcode")[0] == 0
+    lines = Path("a.gcode").read_text().splitlines()
+    targets = [line.split()[1:3] for line in lines if line.startswith(("G0", "G1"))]
+    assert ["X50", "Y50"] in targets and "M3" in lines
+    assert all(a != b for a, b in pairwise(targets))
 
 
 def test_gzip_fits_the_boards_window_and_reads_back(inkstep):

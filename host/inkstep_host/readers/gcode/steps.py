@@ -123,10 +123,11 @@ def write_steps(steps: Iterable[Step], config: Mapping[str, Any]) -> Iterator[tu
         if step.power is None:
             yield line, f"G0 {(here := _xy(step.end))}"
             continue
-        if step.start == step.end and not step.sweep and not strength:  # a dot
+        codes = list(_feed_moves(step))
+        if codes == [f"G1 {here}"] and not strength:  # a dot, or a move that rounds to one
             continue
         speed = f" F{number(max((step.speed_mm_s or config['draw_speed']) * 60, 0.001))}"
-        for code in _feed_moves(step):
+        for code in codes:
             yield line, code + (speed if speed != feed else "") + strength
             feed, strength = speed, ""
         here = _xy(step.end)
