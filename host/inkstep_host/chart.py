@@ -56,7 +56,10 @@ def save_chart(path: str | Path, columns: Columns, title: str) -> None:
     for axes, (unit, curves) in zip(grid, panels.items(), strict=True):
         for name, values in curves.items():
             colour, width = (TRAVEL, 2.5) if name == "target" else (INK, 1)
-            axes.plot(seconds, values, color=colour, lw=width, label=name.replace("$", ""))
+            style = "steps-post" if name == "tool" else "default"  # it switches, and never ramps
+            axes.plot(
+                seconds, values, color=colour, lw=width, ds=style, label=name.replace("$", "")
+            )
         axes.set_ylabel(unit, parse_math=False)
         axes.grid(alpha=0.3)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

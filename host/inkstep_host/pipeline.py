@@ -227,7 +227,7 @@ def job_from_drawing(drawing: Drawing, name: str, config: Config, options: JobOp
         warnings.append(f"{config['name']} cannot lift its pen: {stray_mm:.1f} mm of travel shows")
     if pens := [layer.name for layer, pause in groups if pause]:
         order = ", ".join([groups[0][0].name, *pens[:8]]) + ", ..." * (len(pens) > 8)
-        warnings.append(f"pauses for pen changes ({order}); --pen-change never draws straight on")
+        warnings.append(f"pauses for pen changes ({order}) unless you add --pen-change never")
     return Job(
         writer.finish(),
         config,
