@@ -251,9 +251,8 @@ class Run:
         gap = KDTree(marks).query(along)[0].max() if len(marks) else math.inf
         stray = shapely.distance(shapely.points(marks), wanted).max(initial=0)
         # Without the staircase of the steps, which would add to the length.
-        drawn = [path.points for path in self.board.rig.trace.paths() if path.power]
-        lines = shapely.MultiLineString([points for points in drawn if len(points) > 1])
-        drawn_mm = lines.simplify(0.02, preserve_topology=False).length
+        drawn = [path.simplified(0.02) for path in self.board.rig.trace.paths() if path.power]
+        drawn_mm = sum(path.length_mm() for path in drawn)
         return gap, stray, max(0, drawn_mm - wanted.length)
 
     def judge(self, printed: str) -> None:

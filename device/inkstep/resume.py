@@ -22,14 +22,6 @@ def position_known(machine: "Machine", record: "Any") -> bool:
     return machine.homed or bool(stopped_at and same)
 
 
-def interrupted(machine: "Machine") -> "str | None":
-    """The path of the stored job that `run` can go on with, if there is one."""
-    record = checkpoint.load()
-    if record and record["job"] and (record["switches"] or position_known(machine, record)):
-        return record["job"]
-    return None
-
-
 def run(machine: "Machine", wait: bool = True) -> None:
     """Home if need be, restore the modal state and the tool, and run the rest of the file."""
     jobs, supervisor = inkstep.load("job"), machine.supervisor

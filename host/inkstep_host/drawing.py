@@ -1,6 +1,6 @@
 """What every reader produces: strokes on a page, in millimetres with Y up."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -55,6 +55,13 @@ def ranges(counts: Indices) -> tuple[Indices, Indices]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
+def lengths_mm(points: Stroke, offsets: Indices) -> tuple[float, float]:
+    """The length of some packed strokes, and that of the straight travel from each to the next."""
+    steps = np.hypot(*np.diff(points, axis=0).T)
+    travel_mm = float(steps[offsets[1:-1] - 1].sum())
+    return float(steps.sum()) - travel_mm, travel_mm
+
+
 def bounds_of(points: Stroke) -> Bounds:
     """The smallest rectangle around some points."""
     x, y = points.T
@@ -67,3 +74,22 @@ def contains(outer: Sequence[float], inner: Sequence[float], slack: float = 0.0)
         inner[axis] >= outer[axis] - slack and inner[axis + 2] <= outer[axis + 2] + slack
         for axis in (0, 1)
     )
+
+
+def chains(onward: list[int], reverse: bool = True) -> Iterator[list[int]]:
+    """Runs of lines that join end to end, each line named by the end that it is entered at.
+
+    Line i has the ends 2i and 2i + 1. `onward` gives the end that each one joins, or -1. Runs
+    start from a loose end, and what is left after those are rings. Without `reverse`, every line
+    is entered at its beginning.
+    """
+    used = [False] * (len(onward) // 2)
+    tips = [end for end, other in enumerate(onward) if other < 0 and (reverse or end % 2 == 0)]
+    for end in [*tips, *range(0, len(onward), 2)]:
+        run = []
+        while end >= 0 and not used[end // 2]:
+            used[end // 2] = True
+            run.append(end)
+            end = onward[end ^ 1]
+        if run:
+            yield run

@@ -19,6 +19,15 @@ class Path:
     def length_mm(self) -> float:
         return float(np.hypot(*np.diff(self.points, axis=0).T).sum())
 
+    def simplified(self, tolerance_mm: float) -> "Path":
+        """The same path with only the points that it needs to stay within `tolerance_mm`."""
+        import shapely
+
+        if len(self.points) < 3:
+            return self
+        line = shapely.linestrings(self.points).simplify(tolerance_mm, preserve_topology=False)
+        return Path(shapely.get_coordinates(line), self.power)
+
 
 def measure(paths: Sequence[Path]) -> dict[str, Any]:
     """`drawn_mm`, `travel_mm` between strokes, `strokes` and `bounds_mm` of consecutive paths."""

@@ -4,24 +4,20 @@
 >>> job.save("cat.gcode")
 """
 
-import re
-import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from inkstep_host import cutting
+from inkstep_host import workpiece
 from inkstep_host.arcs import fit_arcs
-from inkstep_host.drawing import Bounds, Drawing, Layer, Stroke, bounds_of, pack, unpack
+from inkstep_host.drawing import Bounds, Drawing, Layer, Stroke, bounds_of, lengths_mm, pack, unpack
 from inkstep_host.errors import InkstepError
-from inkstep_host.files import decode_text
 from inkstep_host.job import Job
 from inkstep_host.placement import check_reach, describe_misfit, place
-from inkstep_host.readers.options import IMAGE_SUFFIXES
+from inkstep_host.readers.kinds import input_kind
 from inkstep_host.settings import JobOptions, Placement, RasterOptions
 from inkstep_host.writer import JobWriter
 
@@ -54,7 +50,7 @@ def build_job(
         raise InkstepError(f"{config['name']} cannot lift its pen between --passes")
     whole_machine = config
     if options.placement.workpiece_mm:
-        config, placement = cutting.on_workpiece(config, options.placement)
+        config, placement = workpiece.on_workpiece(config, options.placement)
         options = replace(options, placement=placement)
     if source is None:
         from inkstep_host.readers.text import read_text
@@ -65,36 +61,13 @@ def build_job(
     if config.get("kinematics", {}).get("type", "cartesian") not in _RECTANGULAR:
         check_reach(job)  # only the machine's own kinematics know what it can reach
     if options.placement.workpiece_mm:
-        cutting.check_on_workpiece(job)
+        workpiece.check_on_workpiece(job)
         job.config = whole_machine
     if options.raster != RasterOptions() and not hasattr(job, "scan"):
         job.warnings.append(
             "the flags for --mode raster do nothing here: it needs an image and a laser"
         )
-    return cutting.frame(job) if options.frame else job
-
-
-def input_kind(path: Path) -> str:
-    """The key in CONVERTERS for a file, from its name or else its first bytes."""
-    with path.open("rb") as file:
-        head = file.read(512)
-    if head.startswith(b"\x1f\x8b"):
-        with suppress(zlib.error):
-            head = zlib.decompressobj(wbits=31).decompress(head, 512)
-    if re.match(r"\s*size\s+\d+\s*,", decode_text(head), re.IGNORECASE):
-        return "engraver"  # whatever its name, which may well end in .gcode
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if suffix in KINDS:
-        return KINDS[suffix]
-    if head.startswith((b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"RIFF", b"II*\0", b"MM\0*")):
-        return "image"
-    if head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<"):
-        return "svg"
-    if suffix in (".pdf", ".ai", ".eps", ".ps", ".dxf", ".dwg", ".cdr", ".hpgl", ".plt"):
-        raise InkstepError(f"{path}: inkstep does not read {suffix} files; export it as SVG")
-    if re.search(rb"^\s*\{\s*[-+.\d]+f?\s*,", head, re.MULTILINE):
-        return "waypoints"  # they come as .txt or .h
-    return "gcode"
+    return workpiece.frame(job) if options.frame else job
 
 
 def _convert_svg(path: Path, config: Config, options: JobOptions) -> Job:
@@ -151,7 +124,7 @@ def _convert_engraver_job(path: Path, config: Config, options: JobOptions) -> Jo
 
 
 def _convert_waypoints(path: Path, config: Config, options: JobOptions) -> Job:
-    from inkstep_host.waypoints import read_waypoints
+    from inkstep_host.readers.waypoints import read_waypoints
 
     drawing = read_waypoints(path, config)
     return job_from_drawing(drawing, str(path), config, replace(options, order=False))
@@ -163,12 +136,6 @@ CONVERTERS: dict[str, Callable[[Path, Config, JobOptions], Job]] = {
     "gcode": _convert_gcode,
     "engraver": _convert_engraver_job,
     "waypoints": _convert_waypoints,
-}
-KINDS = {
-    **dict.fromkeys((".svg", ".svgz"), "svg"),
-    **dict.fromkeys(IMAGE_SUFFIXES, "image"),
-    **dict.fromkeys((".gcode", ".gc", ".g", ".nc", ".ngc", ".tap", ".cnc"), "gcode"),
-    ".waypoints": "waypoints",
 }
 
 
@@ -209,10 +176,11 @@ def job_from_drawing(drawing: Drawing, name: str, config: Config, options: JobOp
             stray_mm += route.stray_mm
         elif options.order:
             from inkstep_host.ordering import order_strokes
+            from inkstep_host.ordering.nesting import inner_first
 
             strokes = order_strokes(strokes, tuple(drawn[-1][-1]) if drawn else None)
             if tool == "laser":
-                strokes = cutting.inner_first(strokes)
+                strokes = inner_first(strokes)
         if len(groups) > 1:
             writer.start_layer(layer.name, pause=pause)
         tolerance_mm = options.tolerance_mm * (1 - FLATTENING_SHARE)
@@ -260,10 +228,9 @@ def _groups(layers: list[Layer], tool: str, options: JobOptions) -> list[tuple[L
 
 def _figures(strokes: list[Stroke]) -> dict[str, Any]:
     points, offsets = pack(strokes)
-    steps = np.hypot(*np.diff(points, axis=0).T)
-    travel_mm = float(steps[offsets[1:-1] - 1].sum())
+    drawn_mm, travel_mm = lengths_mm(points, offsets)
     return {
-        "drawn_mm": float(steps.sum()) - travel_mm,
+        "drawn_mm": drawn_mm,
         "travel_mm": travel_mm,
         "strokes": len(strokes),
         "bounds_mm": list(bounds_of(points)),

@@ -57,7 +57,8 @@ def simulate(job: Job, progress: Callable[[float], object] | None = None) -> Sim
             raise InkstepError(job.cite_source(cause)) from None
     seconds, underruns = json.loads(output.splitlines()[-1])
     paths = board.rig.trace.paths()
-    figures = measure([_smooth(path, 1.5 * _step_mm(board)) for path in paths])
+    tolerance_mm = 1.5 * _step_mm(board)  # the staircase of the steps would add to the lengths
+    figures = measure([path.simplified(tolerance_mm) for path in paths])
     figures["bounds_mm"] = measure(paths)["bounds_mm"]
     figures |= {"seconds": round(seconds, 3), "warnings": job.warnings}
     figures |= {"max_error_mm": round(largest_error(paths, plan.paths), 4)}
@@ -104,11 +105,3 @@ def _step_mm(board: VirtualBoard) -> float:
     steps = np.diag([1 / motor["steps_per_unit"] for motor in board.config["motors"]])
     stepped = np.array(rig.linkage.forward(*(np.array(rig.loads) + steps).T)).T
     return float(np.hypot(*(stepped - rig.position).T).max())
-
-
-def _smooth(path: Path, tolerance_mm: float) -> Path:
-    """A path without the staircase of its steps, which would add to its length."""
-    if len(path.points) < 3:
-        return path
-    line = shapely.simplify(shapely.linestrings(path.points), tolerance_mm, preserve_topology=False)
-    return Path(shapely.get_coordinates(line), path.power)

@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 
 from inkstep_host.commands import options
+from inkstep_host.commands._summary import print_summary
 from inkstep_host.errors import InkstepError, one_line
-from inkstep_host.readers.options import IMAGE_SUFFIXES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,13 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from inkstep_host.files import refuse_to_overwrite
+    from inkstep_host.readers.kinds import KINDS
 
     if args.list_layers:
         return _list_layers(args)
     job = options.job_from_args(args)
     output = args.output or Path(job.name.removesuffix(".gz")).stem + ".gcode"
     refuse_to_overwrite(args.input, output)
-    if Path(output).suffix.lower() in {*IMAGE_SUFFIXES, ".svg"}:
+    if KINDS.get(Path(output).suffix.lower()) in ("svg", "image"):
         raise InkstepError(f"{output}: convert writes G-code; `inkstep preview` draws pictures")
     if job.figures and not args.json:  # timing a large job takes longer than converting it
         figures = {**job.figures, "warnings": job.warnings}
@@ -43,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
         job = as_waypoints(job)
         figures["warnings"] = job.warnings
     job.save(output)
-    options.print_summary(figures, args.json, output)
+    print_summary(figures, args.json, output)
     return 0
 
 

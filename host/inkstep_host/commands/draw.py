@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from inkstep_host.commands import link_options, options
+from inkstep_host.commands._summary import describe, print_warnings
 from inkstep_host.errors import InkstepError
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         args.usage_error("--baud must be from 300 to 3000000")
     with _connect(args, bool(has_input)) as (wire, config, job):
         facts = wire.describe()
-        options.print_warnings(note[5:-1] for note in facts["notes"])
+        print_warnings(note[5:-1] for note in facts["notes"])
         record = facts["checkpoint"]
         if args.resume and not record:
             raise InkstepError("the board has no interrupted job")
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
             return 0
         drawing = Drawing(job or saved.recall(record["crc"], config))
         figures = drawing.job.summary()  # which refuses a bad job before anything moves
-        options.print_warnings(figures["warnings"])
+        print_warnings(figures["warnings"])
         progress = console.Progress(drawing, figures["seconds"])
         if args.resume:
             stream = drawing.resume(wire, facts, args.home, console.confirm_homing)
@@ -74,9 +75,9 @@ def run(args: argparse.Namespace) -> int:
             try:
                 saved.keep(drawing.crc, drawing.job, args.input)
             except (OSError, InkstepError) as error:
-                options.print_warnings([f"--resume will need the input again ({error})"])
+                print_warnings([f"--resume will need the input again ({error})"])
         console.follow(stream, progress, pause=not args.no_pause)
-    print(json.dumps(figures) if args.json else options.describe(figures))
+    print(json.dumps(figures) if args.json else describe(figures))
     return 0
 
 

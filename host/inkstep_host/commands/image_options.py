@@ -1,11 +1,10 @@
 """Flags for images and text. Imports nothing heavy, so that `--help` is quick."""
 
 import argparse
-import math
-from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
+from inkstep_host.commands._values import checked, whole
 from inkstep_host.readers.options import ALIGNMENTS, MODES, ImageOptions, TextOptions
 from inkstep_host.units import length_mm
 
@@ -24,47 +23,47 @@ def add_image_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--resolution",
         dest="resolution_px",
-        type=_within(int, 16, 20_000),
+        type=checked(whole, 16, 20_000),
         metavar="PIXELS",
         help="reduce the longer side to this before tracing (default: 2000; edges: 1000)",
     )
     add(
         "--despeckle",
         dest="despeckle_px",
-        type=_within(int, 0, 10**8),
+        type=checked(whole, 0, 10**8),
         metavar="PIXELS",
         help="drop marks and fill holes of fewer pixels than this (default: by line width)",
     )
     add(
         "--px-skip",
-        type=_within(int, 1, 10**6),
+        type=checked(whole, 1, 10**6),
         metavar="N",
         help="keep every Nth traced point instead of simplifying automatically",
     )
     add(
         "--min-dist",
         dest="min_dist_mm",
-        type=_length_mm,
+        type=checked(length_mm, 0.001),
         metavar="LENGTH",
         help="keep traced points at least this far apart",
     )
     add(
         "--tone-spacing",
         dest="tone_spacing_mm",
-        type=_length_mm,
+        type=checked(length_mm, 0.001),
         metavar="LENGTH",
         help="hatch mode: distance between lines in black areas (default: 0.5mm)",
     )
     add(
         "--tone-angle",
         dest="tone_angle_deg",
-        type=_within(float, -360, 360),
+        type=checked(float, -360, 360),
         metavar="DEGREES",
         help="hatch mode: direction of the lines (default: 45)",
     )
     add(
         "--tone-levels",
-        type=_within(int, 1, 64),
+        type=checked(whole, 1, 64),
         metavar="N",
         help="hatch mode: shades besides white (default: 8)",
     )
@@ -77,14 +76,14 @@ def add_text_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--text-height",
         dest="height_mm",
-        type=_length_mm,
+        type=checked(length_mm, 0.001),
         metavar="LENGTH",
         help="height of a capital letter (default: 10mm)",
     )
     add("--align", choices=ALIGNMENTS, help="how several lines line up (default: left)")
     add(
         "--line-spacing",
-        type=_within(float, 0.1, 100),
+        type=checked(float, 0.1, 100),
         metavar="FACTOR",
         help="distance between baselines, in text heights (default: 1.6)",
     )
@@ -103,34 +102,10 @@ def _given(args: argparse.Namespace, options: type) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _within(kind: type, low: float, high: float) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            value = kind(text)
-        except ValueError:
-            value = math.nan
-        if not low <= value <= high:
-            noun = "whole number" if kind is int else "number"
-            raise argparse.ArgumentTypeError(f"{text!r} is not a {noun} from {low} to {high}")
-        return value
-
-    return parse
-
-
 def _threshold(text: str) -> str | float:
     if text in ("auto", "otsu", "adaptive"):
         return text
     try:
-        return _within(float, 0, 1443)(text)  # the largest Sobel magnitude of 8-bit grey
+        return checked(float, 0, 1443)(text)  # the largest Sobel magnitude of 8-bit grey
     except argparse.ArgumentTypeError as error:
         raise argparse.ArgumentTypeError(f"{error}, nor auto, otsu or adaptive") from None
-
-
-def _length_mm(text: str) -> float:
-    try:
-        length = length_mm(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-    if length <= 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a length above zero")
-    return length

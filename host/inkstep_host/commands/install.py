@@ -8,7 +8,8 @@ import dataclasses
 import json
 import sys
 
-from inkstep_host.commands import link_options, options
+from inkstep_host.commands import link_options
+from inkstep_host.commands._summary import print_warnings
 from inkstep_host.errors import InkstepError
 
 
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         total = sum(len(installer.files[path]) for path in installer.changed)
         with link_options.byte_progress(total) as bar:
             report = installer.run(bar.update)
-    options.print_warnings(report.warnings)
+    print_warnings(report.warnings)
     if args.json:
         print(json.dumps(dataclasses.asdict(report)))
         return 0

@@ -4,11 +4,10 @@ import argparse
 import re
 
 from inkstep_host import settings, units
+from inkstep_host.commands._values import checked, whole
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    from inkstep_host.commands.options import checked
-
     add = parser.add_argument_group("workpiece and laser").add_argument
     add(
         "--workpiece",
@@ -71,12 +70,6 @@ def raster_options(args: argparse.Namespace) -> settings.RasterOptions:
         overscan_mm=args.overscan,
         offset_mm=args.scan_offset,
     )
-
-
-def whole(text: str) -> int:
-    if not re.fullmatch(r"\d{1,9}", text.strip()):
-        raise ValueError(f"{text!r} is not a whole number")
-    return int(text)
 
 
 def _size_mm(text: str) -> tuple[float, float]:

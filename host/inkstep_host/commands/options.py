@@ -1,37 +1,16 @@
-"""The flags that every command taking a drawing shares, and the summary that they print."""
+"""The flags that every command taking a drawing shares."""
 
 from __future__ import annotations
 
 import argparse
-import json
-import sys
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from inkstep_host import settings, units
 from inkstep_host.commands import image_options, laser_options
-from inkstep_host.errors import one_line
+from inkstep_host.commands._values import checked
 
 if TYPE_CHECKING:
     from inkstep_host.job import Job
-
-
-def checked(
-    parse: Callable[[str], Any], low: float | None = None, high: float = 1e6
-) -> Callable[[str], Any]:
-    """An argparse type that shows `parse`'s own message and keeps a number within limits."""
-
-    def convert(text: str) -> Any:
-        try:
-            value = parse(text)
-        except ValueError as error:
-            cause = f"{text!r} is not a number" if parse is float else str(error)
-            raise argparse.ArgumentTypeError(cause) from None
-        if low is not None and not low <= value <= high:
-            raise argparse.ArgumentTypeError(f"{text} is not between {low:.10g} and {high:.10g}")
-        return value
-
-    return convert
 
 
 def add_machine_argument(parser: argparse.ArgumentParser) -> None:
@@ -218,32 +197,3 @@ def job_from_args(args: argparse.Namespace) -> Job:
     from inkstep_host.pipeline import build_job
 
     return build_job(args.input, args.machine, options, text=args.text)
-
-
-def print_warnings(warnings: Iterable[str]) -> None:
-    """Print each warning on a line of stderr."""
-    for warning in warnings:
-        print(f"warning: {one_line(warning)}", file=sys.stderr)
-
-
-def print_summary(figures: Mapping[str, Any], as_json: bool, label: str = "") -> None:
-    """Print the warnings in `figures`, then the figures as a line for people or as JSON."""
-    print_warnings(figures.get("warnings", ()))
-    if as_json:
-        print(json.dumps(figures))
-    else:
-        print(one_line(f"{label}: {describe(figures)}" if label else describe(figures)))
-
-
-def describe(figures: Mapping[str, Any]) -> str:
-    """`60.0 x 60.0 mm at (10.0, 10.0), 1 stroke, 188.5 mm drawn, 0.0 mm travel, 4.2 s`."""
-    parts = []
-    if figures.get("bounds_mm"):
-        left, bottom, right, top = figures["bounds_mm"]
-        parts.append(f"{right - left:.1f} x {top - bottom:.1f} mm at ({left:z.1f}, {bottom:z.1f})")
-    parts.append(f"{figures['strokes']:,} stroke{'s' * (figures['strokes'] != 1)}")
-    parts.append(f"{units.format_length(figures['drawn_mm'])} drawn")
-    parts.append(f"{units.format_length(figures['travel_mm'])} travel")
-    if "seconds" in figures:
-        parts.append(units.format_duration(figures["seconds"]))
-    return ", ".join(parts)

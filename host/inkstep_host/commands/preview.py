@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from inkstep_host.commands import options
+from inkstep_host.commands._summary import describe, print_summary
 from inkstep_host.errors import one_line
 
 
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from inkstep_host import picture
     from inkstep_host.files import refuse_to_overwrite
-    from inkstep_host.pipeline import input_kind
+    from inkstep_host.readers.kinds import input_kind
 
     source = Path(args.input or "text")
     output = args.output or Path(source.name.removesuffix(".gz")).stem + "-preview.png"
@@ -59,12 +60,12 @@ def run(args: argparse.Namespace) -> int:
         output,
         paths,
         job.config,
-        one_line(f"{source.name[:40]}: {options.describe(figures)}"),
+        one_line(f"{source.name[:40]}: {describe(figures)}"),
         show_travel=not args.no_travel,
         zoom=args.zoom,
         underlay=underlay,
         joints=joints,
         burn=burn,
     )
-    options.print_summary(figures, args.json, output)
+    print_summary(figures, args.json, output)
     return 0

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from inkstep_host.commands import options
+from inkstep_host.commands._summary import print_summary
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,5 +36,5 @@ def run(args: argparse.Namespace) -> int:
         picture.save_picture(
             args.output, result.paths, job.config, caption, show_travel=False, burn=result.burn
         )
-    options.print_summary(result.figures, args.json)
+    print_summary(result.figures, args.json)
     return 0

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Callable
 
 from inkstep_host import units
-from inkstep_host.commands import options
-from inkstep_host.commands.laser_options import whole
+from inkstep_host.commands._summary import print_summary
+from inkstep_host.commands._values import checked, whole
 
 # For each kind of card, the flags that it reads.
 _KINDS = {
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="JOB.gcode[.gz]", help="default: KIND-card.gcode")
     add("--machine", default="laser", metavar="NAME|FILE", help="default: laser")
     add("--json", action="store_true", help="print the figures as one JSON object")
-    add("--at", type=options.checked(units.place_mm), metavar="X,Y", help="its lower-left corner")
+    add("--at", type=checked(units.place_mm), metavar="X,Y", help="its lower-left corner")
     add = parser.add_argument_group("values to try, with commas between them").add_argument
     add("--power", type=_several(float, 0.1, 100), metavar="PERCENT")
     add("--speed", type=_several(units.speed_mm_s, 0.01, 10_000), metavar="MM/S")
@@ -63,12 +63,12 @@ def run(args: argparse.Namespace) -> int:
         job = card.patches(powers, speeds)
     output, figures = args.output or f"{args.kind}-card.gcode", job.summary()
     job.save(output)
-    options.print_summary(figures, args.json, output)
+    print_summary(figures, args.json, output)
     return 0
 
 
 def _several(
     parse: Callable[[str], float], low: float, high: float
 ) -> Callable[[str], list[float]]:
-    one = options.checked(parse, low, high)
+    one = checked(parse, low, high)
     return lambda text: [one(part) for part in text.split(",")]

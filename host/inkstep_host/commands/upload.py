@@ -3,6 +3,7 @@
 import argparse
 
 from inkstep_host.commands import link_options, options
+from inkstep_host.commands._summary import print_summary
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,5 +24,5 @@ def run(args: argparse.Namespace) -> int:
         upload = Upload(board, job, args.name or args.input or "text", args.gzip)
         with link_options.byte_progress(len(upload.data)) as bar:
             upload.send(bar.update)
-    options.print_summary({**figures, "path": upload.path}, args.json, upload.path)
+    print_summary({**figures, "path": upload.path}, args.json, upload.path)
     return 0

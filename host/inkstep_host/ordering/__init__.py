@@ -1,13 +1,11 @@
 """Put strokes in an order that wastes little travel. The same input gives the same order."""
 
-import numpy as np
-
-from inkstep_host.drawing import Stroke
+from inkstep_host.drawing import Indices, Stroke, lengths_mm, pack
 from inkstep_host.ordering.greedy import greedy_tour
 from inkstep_host.ordering.improve import Tour
 from inkstep_host.ordering.loops import Loops
 from inkstep_host.ordering.merge import ends_of, merge_chains, merge_consecutive
-from inkstep_host.ordering.neighbours import Indices, Points, as_points
+from inkstep_host.ordering.neighbours import Points
 
 __all__ = ["drawn_mm", "order_strokes", "travel_mm"]
 
@@ -65,16 +63,9 @@ def _shortest_tour(ends: Points, loops: Loops, start: complex | None, reverse: b
 
 def travel_mm(strokes: list[Stroke]) -> float:
     """Straight-line distance from the finish of each stroke to the beginning of the next."""
-    if not strokes:
-        return 0.0
-    ends = ends_of(strokes)
-    return float(np.abs(ends[2::2] - ends[1:-1:2]).sum())
+    return lengths_mm(*pack(strokes))[1]
 
 
 def drawn_mm(strokes: list[Stroke]) -> float:
     """Total length of the strokes."""
-    if not strokes:
-        return 0.0
-    steps = np.abs(np.diff(as_points(np.concatenate(strokes))))
-    steps[np.cumsum([len(stroke) for stroke in strokes])[:-1] - 1] = 0
-    return float(steps.sum())
+    return lengths_mm(*pack(strokes))[0]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from inkstep_host.ordering.neighbours import Indices, Points, partners
+from inkstep_host.drawing import Indices
+from inkstep_host.ordering.neighbours import Points, partners
 
 
 def greedy_tour(ends: Points, reverse: bool) -> Indices:

@@ -17,7 +17,8 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from inkstep_host.ordering.neighbours import Indices, Points, partners
+from inkstep_host.drawing import Indices
+from inkstep_host.ordering.neighbours import Points, partners
 from inkstep_host.ordering.ring import Ring
 
 _NEIGHBOURS = 10

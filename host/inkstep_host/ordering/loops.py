@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from inkstep_host.drawing import Stroke
+from inkstep_host.drawing import Indices, Stroke
 from inkstep_host.ordering.merge import SAME_POINT_MM
-from inkstep_host.ordering.neighbours import Indices, Points, as_points
+from inkstep_host.ordering.neighbours import Points, as_points
 
 
 class Loops:

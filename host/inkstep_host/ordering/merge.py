@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inkstep_host.drawing import Stroke
+from inkstep_host.drawing import Stroke, chains
 from inkstep_host.ordering.neighbours import Points, as_points, partners
 
 SAME_POINT_MM = 1e-6
@@ -37,18 +37,11 @@ def merge_chains(strokes: list[Stroke], within_mm: float, reverse: bool) -> list
     mutual = single & single[near[:, 0]] & (near[near[:, 0], 0] == np.arange(len(ends)))
     touching = np.where(mutual, near[:, 0], -1).tolist()
 
-    # Chains are walked from a loose end; what is left after those are rings.
-    loose = [end for end, other in enumerate(touching) if other < 0 and (reverse or end % 2 == 0)]
-    used = [False] * len(strokes)
     merged = []
-    for first in [*loose, *range(0, len(ends), 2)]:
-        pieces, end = [], first
-        while end >= 0 and not used[end // 2]:
-            used[end // 2] = True
-            pieces.append(strokes[end // 2][::-1] if end % 2 else strokes[end // 2])
-            end = touching[end ^ 1]
-        if pieces:
-            merged.append(join([*pieces, pieces[0][:1]] if end == first else pieces))
+    for run in chains(touching, reverse):
+        pieces = [strokes[end // 2][::-1] if end % 2 else strokes[end // 2] for end in run]
+        is_ring = touching[run[-1] ^ 1] == run[0]
+        merged.append(join([*pieces, pieces[0][:1]] if is_ring else pieces))
     return merged
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from inkstep_host.drawing import Indices
+
 Points = NDArray[np.complex128]
-Indices = NDArray[np.intp]
 
 # Up to this many pairs, comparing them all is quicker than importing a k-d tree.
 _MOST_PAIRS_COMPARED = 4_000_000

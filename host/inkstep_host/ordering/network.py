@@ -10,8 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial import Delaunay
 
-from inkstep_host.drawing import Stroke
-from inkstep_host.ordering.neighbours import Indices
+from inkstep_host.drawing import Indices, Stroke
 
 _GRID_MM = 1e-4  # points are rounded to this, so that lines that meet share a vertex exactly
 # Bridges may land this often along a line; less often if that would make too many landings.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inkstep_host.ordering.neighbours import Indices
+from inkstep_host.drawing import Indices
 
 # Exchanges that would shift more ends than this are passed over, which keeps the time linear.
 _MOST_ENDS_SHIFTED = 50_000

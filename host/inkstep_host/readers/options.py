@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-IMAGE_SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".tif", ".tiff"})
 TRACING_MODES = ("centerline", "edges", "outline", "hatch")
 MODES = (*TRACING_MODES, "raster")
 ALIGNMENTS = ("left", "center", "right")

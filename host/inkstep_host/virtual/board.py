@@ -95,7 +95,6 @@ class VirtualBoard:
             "uart_open": self.uart.open,
             "uart_read": lambda count: self.uart.read(count, self.now).hex(),
             "uart_write": lambda data: self.uart.write(bytes.fromhex(data)),
-            "motor": lambda axis, method, *args: getattr(self.rig.motors[axis], method)(*args),
             "watchdog": self._feed_watchdog,
             "flash_write": lambda size: size,  # return less to cut the power in mid-write
             "power_cut": self.cut_power,

@@ -5,6 +5,7 @@ from pathlib import Path as FilePath
 
 import numpy as np
 
+from inkstep_host.drawing import ranges
 from inkstep_host.files import write_output
 from inkstep_host.marks import Path
 from inkstep_host.virtual.pins import Floats
@@ -35,10 +36,8 @@ class Trace:
             return
         if distances.max() > _PIECE_MM:  # a coarse step: put rows along it
             pieces = np.maximum(np.ceil(distances / _PIECE_MM).astype(int), 1)
-            source = np.repeat(np.arange(len(pieces)), pieces)
-            part = (np.arange(len(source)) + 1 - (np.cumsum(pieces) - pieces)[source]) / pieces[
-                source
-            ]
+            source, rank = ranges(pieces)
+            part = (rank + 1) / pieces[source]
             between = rows[source] + moves[source] * part[:, None]
             between[:, 0] = rows[source + 1, 0]
             between[:, 3] = rows[source + (part == 1), 3]

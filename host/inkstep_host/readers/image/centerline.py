@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from skimage.morphology import skeletonize
 
-from inkstep_host.readers.image.graph import Branch, Graph, chains, ends_at_nodes, skeleton_graph
-from inkstep_host.readers.image.polylines import Indices, Line, Packed
+from inkstep_host.drawing import Indices, chains, ranges
+from inkstep_host.readers.image.graph import Branch, Graph, ends_at_nodes, skeleton_graph
+from inkstep_host.readers.image.polylines import Line, Packed
 from inkstep_host.readers.image.thresholding import Field, Mask, with_paper_border
 
 Floats = NDArray[np.float64]
@@ -134,8 +135,7 @@ def _strokes(graph: Graph, distance: Floats, depth: Field) -> list[Line]:
     # The cut-off points are laid along the straight continuation, unless it strays to the edge.
     clearance = _sample(distance, np.linspace(stumps, finishes, 6))
     cut[~is_tip & (clearance.min(axis=0) < 0.7 * clearance[[0, -1]].min(axis=0) - 0.5)] = 0
-    end = np.repeat(np.arange(len(ends)), cut)
-    step = np.arange(len(end)) - np.repeat(np.cumsum(cut) - cut, cut)
+    end, step = ranges(cut)
     points[ends[end] + inwards[end] * step] = finishes[end] + (stumps - finishes)[end] * (
         step / cut[end]
     )

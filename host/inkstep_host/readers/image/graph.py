@@ -1,12 +1,12 @@
 """A skeleton as a graph: branches of pixels that run between tips and junctions."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from inkstep_host.drawing import chains
 from inkstep_host.readers.image.thresholding import Mask
 
 # Pixel numbers along a branch. Its first and last are nodes, shared with the branches it meets.
@@ -40,20 +40,6 @@ def ends_at_nodes(branches: list[Branch]) -> dict[int, list[int]]:
         meeting[branch[0]].append(2 * i)
         meeting[branch[-1]].append(2 * i + 1)
     return meeting
-
-
-def chains(onward: list[int]) -> Iterator[list[int]]:
-    """Runs of branches, each named by the end it is entered at. `onward` pairs ends, or is -1."""
-    used = [False] * (len(onward) // 2)
-    tips = [end for end, other in enumerate(onward) if other < 0]
-    for end in [*tips, *range(0, len(onward), 2)]:
-        run = []
-        while end >= 0 and not used[end // 2]:
-            used[end // 2] = True
-            run.append(end)
-            end = onward[end ^ 1]
-        if run:
-            yield run
 
 
 def _trace(skeleton: Mask) -> list[Branch]:

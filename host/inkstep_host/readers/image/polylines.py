@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from inkstep_host.drawing import Indices
+
 Line = NDArray[np.complex128]
-Indices = NDArray[np.intp]
 
 
 @dataclass

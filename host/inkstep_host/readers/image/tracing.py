@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from inkstep_host.drawing import Bounds, Drawing, Layer, Stroke
+from inkstep_host.drawing import Bounds, Drawing, Layer, Stroke, bounds_of
 from inkstep_host.errors import InkstepError
 from inkstep_host.readers.image import polylines
 from inkstep_host.readers.image.loading import load_grey
@@ -161,9 +161,7 @@ class Tracer:
 
     def _final_pixel_mm(self, lines: list[Line]) -> float:
         """The width of a pixel on the paper, if the drawing is made of these lines."""
-        points = self._in_mm(np.concatenate(lines))
-        xmin, ymin, xmax, ymax = np.r_[points.min(axis=0), points.max(axis=0)].tolist()
-        scale = self._final_scale((xmin, ymin, xmax, ymax))
+        scale = self._final_scale(bounds_of(self._in_mm(np.concatenate(lines))))
         return scale * self._grey.width_mm / self._pixels.shape[1]
 
     def _in_mm(self, points: Line) -> Stroke:

@@ -7,7 +7,7 @@ import numpy as np
 
 from inkstep_host.drawing import Bounds, Stroke, bounds_of, contains, unpack
 from inkstep_host.errors import InkstepError
-from inkstep_host.hatching import MAX_LINES, hatch
+from inkstep_host.readers.svg.hatching import MAX_LINES, hatch
 from inkstep_host.readers.svg.layers import Marks
 from inkstep_host.readers.svg.outlines import Polylines
 from inkstep_host.readers.svg.scene import Scene

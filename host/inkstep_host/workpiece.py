@@ -1,11 +1,9 @@
-"""What a workpiece adds to drawing: its size, lining it up, and cutting holes before outlines."""
+"""A plaque or a sheet on the bed: keeping a job on it, and lining it up with `--frame`."""
 
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from inkstep_host.drawing import Stroke, contains, pack
+from inkstep_host.drawing import contains
 from inkstep_host.errors import InkstepError
 from inkstep_host.job import Job
 from inkstep_host.machines.fields import Table
@@ -14,24 +12,6 @@ from inkstep_host.settings import Placement
 from inkstep_host.writer import comment, number, preamble
 
 FRAME_SPEED_MM_S = 50
-
-
-def inner_first(strokes: list[Stroke]) -> list[Stroke]:
-    """Put off each loop until all within it is done, as a part may shift once it is cut free."""
-    import shapely
-
-    loops = [i for i, each in enumerate(strokes) if len(each) > 3 and (each[0] == each[-1]).all()]
-    if not loops:
-        return strokes
-    points, offsets = pack(strokes)
-    lows, highs = (f.reduceat(points, offsets[:-1]) for f in (np.minimum, np.maximum))
-    areas = [shapely.Polygon(strokes[i]) for i in loops]
-    around, inner = shapely.STRtree(shapely.points(points[offsets[:-1]])).query(areas, "contains")
-    outer = np.array(loops)[around]
-    within = ((lows[inner] >= lows[outer]) & (highs[inner] <= highs[outer])).all(axis=1)
-    turns = np.arange(len(strokes))
-    np.maximum.at(turns, outer[within], inner[within])
-    return [strokes[i] for i in np.lexsort(((highs - lows).sum(axis=1), turns))]
 
 
 def on_workpiece(config: Table, placement: Placement) -> tuple[Table, Placement]:
