@@ -81,7 +81,8 @@ class Tracker:
         """A watcher: follows the engine, and brakes when a checkpoint is due."""
         machine = self.machine
         supervisor, state = machine.supervisor, machine.engine.state
-        if supervisor.stops != self.stops or True in supervisor.holds.values():
+        holds = supervisor.holds
+        if supervisor.stops != self.stops or (holds and True in holds.values()):
             return  # the tool is off, so braking does not count as drawing
         self.line, self.seen = self.seen, state[TAG]  # the engine is a little ahead of the pins
         age_ms = ticks_diff(now_ms, self.saved_ms)

@@ -149,24 +149,23 @@ class Runner:
     def start(self, wait: bool) -> None:
         machine = self.machine
         machine.runner = self
+        machine.supervisor.hurry()
         if not wait:
             machine.supervisor.tasks.append(self.task)
             return
-        engine, supervisor = machine.engine, machine.supervisor
+        supervisor = machine.supervisor
         self.keys, self.asked = select.poll(), False
         self.keys.register(sys.stdin, select.POLLIN)
         supervisor.watchers.append(self.watch_keys)
         try:
             with machine:
                 while self.feed():
-                    full = engine.queued() > engine.capacity - 3 or machine.tool.full()
-                    if full or supervisor.holds or self.ended:
+                    if self.waiting():
                         supervisor.idle()
                 machine.wait()
         finally:
             supervisor.watchers = [each for each in supervisor.watchers if each != self.watch_keys]
-            while supervisor.tracker:  # until its checkpoint is written
-                supervisor.sleep()
+            supervisor.await_checkpoint()
 
     def watch_keys(self, now_ms: int) -> None:
         """While the REPL waits for the job, its Enter key ends a pause."""
@@ -181,6 +180,12 @@ class Runner:
         elif self.keys.poll(0) and sys.stdin.buffer.read(1) in b"\r\n":
             machine.resume()
 
+    def waiting(self) -> bool:
+        """Whether the next line, if there is one, would have to wait."""
+        machine = self.machine
+        full = machine.engine.queued() > machine.engine.capacity - 3 or machine.tool.full()
+        return bool(full or machine.supervisor.holds or self.ended)
+
     def feed(self) -> bool:
         """Queue a few more lines, and return whether the job goes on."""
         machine, job, going = self.machine, self.job, False
@@ -189,8 +194,7 @@ class Runner:
             if supervisor.stops == self.stops:
                 with machine:
                     for _ in range(_LINES_AT_ONCE):
-                        full = engine.queued() > engine.capacity - 3 or machine.tool.full()
-                        if full or supervisor.holds or self.ended:
+                        if self.waiting():
                             break
                         # A waypoint file's splines cannot be taken up halfway.
                         machine.planner.tag = 1 if job.waypoints else job.number + 1
@@ -204,6 +208,7 @@ class Runner:
             engine.state[STREAMING] = going and not (supervisor.holds or self.ended)
             if not going:
                 job.close()
+                supervisor.plugs = None
         return going
 
     def finish(self) -> bool:
@@ -248,9 +253,9 @@ def run(machine: "Machine", path: str, wait: bool, check: bool) -> None:
         machine.home()
         homes = False
     with supervisor:
+        crc = fingerprint(path)
         if check:
             rehearse(machine, path)
-        crc = fingerprint(path)
         if homes:
             machine.home()
         Runner(machine, Job(machine, path), crc, machine.target).start(wait)

@@ -4,7 +4,6 @@ import gc
 import sys
 
 import inkstep
-from inkstep.errors import MachineError
 
 # These hold the hardware, or the handle itself. Editing them takes a reset.
 _KEPT = ("ports", "motion.engine", "compat", "errors", "importer", "memory", "retention")
@@ -26,12 +25,11 @@ def reload() -> None:
     inkstep.open()
     running = inkstep.Handle.machine
     supervisor = running.supervisor
-    if len(supervisor.holds) > ("checkpoint" in supervisor.holds) and not running.engine.done():
-        raise MachineError("the machine is paused in mid-move: resume() or stop() it first", 8)
     supervisor.busy += 1  # keeps its tasks from running, but its sensors go on watching
     try:
         power = running.rest()
         runner = running.runner if running.runner and running.runner.active() else None
+        supervisor.plugs = None  # old and new code need the room
         gc.collect()
         old, new = _forget(), None
         try:

@@ -8,6 +8,7 @@ from inkstep.motion.engine import POSITION
 from inkstep.supervisor import PERIOD_MS, Supervisor
 
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Sequence
     from typing import Any
 
@@ -124,6 +125,19 @@ class Machine:
             self.paths.line(self._target, (x, y), speed, len(powers), self.tool.load_pixels(powers))
             self._target = x, y
 
+    def room(self) -> int:
+        """How many corners `polyline` can take now, without waiting."""
+        paths = self.paths
+        if paths.runs is None:
+            module = inkstep.load("motion.runs", True)
+            paths.runs = bool(module) and module.Runs(paths)
+        return paths.runs.room() if paths.runs else 0
+
+    def polyline(self, corners: "array[int]", count: int, speed: "float | None") -> None:
+        """Draw lines in bulk, for gcode/chords.py, which has kept them inside the work area."""
+        with self.supervisor:
+            self._target = self.paths.runs.draw(self._target, corners, count, self._engage(speed))
+
     def dwell(self, seconds: float) -> None:
         """Stand still for a time, once the moves before are done."""
         if not 0 <= seconds < 1e6:
@@ -186,6 +200,8 @@ class Machine:
         if not self.config["homing"]:
             raise MachineError("this machine has no switches: move it by hand and call zero()", 5)
         self._clear()
+        if "user" in self.supervisor.holds:
+            raise MachineError("the machine is paused: resume() or stop() it first", 8)
         with self.supervisor:
             self.up()
             self.wait()
@@ -293,6 +309,8 @@ class Machine:
         """Finish the queued moves, and leave the tool off. Returns the power to go on with."""
         if self.supervisor.cancelled:
             self.power = 0
+        elif self.supervisor.paused() and not self.engine.done():
+            raise MachineError("the machine is paused in mid-move: resume() or stop() it first", 8)
         else:
             self.wait()
         self.supervisor.drain()

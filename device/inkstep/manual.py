@@ -10,7 +10,7 @@ Positive is clockwise. All of it goes through the planner, so it ramps and keeps
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError, OutOfBounds
 from inkstep.motion.engine import POSITION
-from inkstep.motion.planner import CRUISE, FEED, LIMIT, WORDS
+from inkstep.motion.speeds import CRUISE, FEED, LIMIT, WORDS
 from inkstep.motors.spin import spinning
 
 if TYPE_CHECKING:

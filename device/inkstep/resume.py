@@ -26,8 +26,7 @@ def run(machine: "Machine", wait: bool = True) -> None:
     """Home if need be, restore the modal state and the tool, and run the rest of the file."""
     jobs, supervisor = inkstep.load("job"), machine.supervisor
     jobs.refuse_second(machine)
-    while supervisor.tracker:  # until the last job's checkpoint is written
-        supervisor.sleep()
+    supervisor.await_checkpoint()
     record = checkpoint.load()
     if not record:
         raise MachineError("no job was interrupted", 60)

@@ -8,6 +8,7 @@ running. So background code comes in two kinds:
 - Tasks may use the whole machine. They run only while nothing else is using it.
 """
 
+import inkstep
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import Alarm, MachineError, Stopped
 from inkstep.motion.engine import ABORT, FAULT, HOLD, RUN, STOP, STREAMING
@@ -43,6 +44,7 @@ class Supervisor:
         self.busy = 0
         self.retention: Any = None  # keeps the position across a soft reset
         self.tracker: Any = None  # notes how far a job has got; see inkstep.checkpoint
+        self.plugs: object = None  # see `hurry`
         self.foreground = False  # a loop calls `work`, so the timer need not
         self._polled_ms = engine.port.now_ms()
         self._settling_ms: int | None = None
@@ -164,6 +166,21 @@ class Supervisor:
         while not self.engine.done():
             self.idle()
         self.check()
+
+    def hurry(self) -> None:
+        """Trade some heap for speed, until `plugs` is cleared."""
+        holes = not self.plugs and inkstep.load("holes", True)
+        if holes:
+            self.plugs = holes.plug()
+
+    def await_checkpoint(self) -> None:
+        """Wait until a job that has ended or was stopped is on record."""
+        while self.tracker:
+            self.sleep()
+
+    def paused(self) -> bool:
+        """Whether something holds the machine, other than the brief writing of a checkpoint."""
+        return len(self.holds) > ("checkpoint" in self.holds)
 
     def poll(self) -> None:
         """Run the watchers, if they are due."""

@@ -14,8 +14,9 @@ from inkstep.errors import MachineError
 from inkstep.gcode.interpreter import Interpreter
 from inkstep.machine import Machine
 from inkstep.motion import engine as words
-from inkstep.motion import planner as block
+from inkstep.motion import speeds as block
 from inkstep.motion.arcs import Arc
+from inkstep.motion.planner import DWELL, LINE
 from inkstep_host.errors import InkstepError
 from inkstep_host.machines.fields import Table
 from inkstep_host.marks import Path, measure
@@ -79,17 +80,17 @@ class _Stopwatch:
             self.seconds += self._beats_at_top_speed(fields) * fields[block.PERIOD] / 4096e7
             if self.blocks:
                 _, a, b, _ = self.blocks[-1]
-                if fields[block.KIND] & 7 == block.LINE:  # neither a dwell nor slack
+                if fields[block.KIND] & 7 == LINE:  # neither a dwell nor slack
                     a, b = a + fields[block.SHAPE], b + fields[block.SHAPE + 1]
                 self.blocks.append((self.seconds, a, b, fields[block.TOOL]))
             state[words._TAIL] = (tail + 1) & 0xFFFF
-            if fields[block.KIND] & 3 == block.LINE and fields[block.SHAPE + 4]:
+            if fields[block.KIND] & 3 == LINE and fields[block.SHAPE + 4]:
                 last_pixel = fields[block.SHAPE + 4] + fields[block.SHAPE + 5] - 1
                 state[words.PIXEL_TAIL] = last_pixel & 0xFFFF
 
     def _beats_at_top_speed(self, fields: Sequence[int]) -> float:
         """A block's duration, from the trapezoid of its speed."""
-        if fields[block.KIND] & 3 == block.DWELL:
+        if fields[block.KIND] & 3 == DWELL:
             return fields[block.LENGTH]
         beats, accel, entry = fields[block.LENGTH] / 256, fields[block.ACCEL], self.speed
         cruise = fields[block.CRUISE]
@@ -117,6 +118,9 @@ class _PlannedMachine(Machine):
         if not self.kinematics.linear:
             a, b = self.planner.position
             self.stopwatch.blocks.append((0.0, a, b, self.tool.safe))
+
+    def room(self) -> int:
+        return 0  # so that every line comes through `line`, to be noted
 
     def _note(
         self, start: Sequence[float], points: Iterable[Sequence[float]], power: float

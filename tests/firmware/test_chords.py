@@ -10,9 +10,7 @@ from inkstep_host.virtual.board import VirtualBoard
 from support import distance_to_polyline, run
 
 COUNTED = """
-line, calls = m.planner.line, []
-m.planner.line = lambda *arguments: calls.append(0) or line(*arguments)
-m.run("jobs/a.gcode"); report(len(calls))
+m.run("jobs/a.gcode"); report(m.engine.state[0] - 3)  # blocks, less the pen's three waits
 """
 
 

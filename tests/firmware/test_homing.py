@@ -53,9 +53,10 @@ def test_homing_repeats_to_one_step(name, normally_closed, count):
 
 def test_a_stalled_python_does_not_shift_home():
     script = """
+        from inkstep.motion.speeds import LAST_SPAN
         idle = m.engine.port.idle
         def stall():
-            if m.engine.queued() and m.planner.last[0] < 0.02:  # while it locates
+            if m.engine.queued() and m.planner.state[LAST_SPAN] < 100:  # a step: it locates
                 machine.advance(0.3, soft=False)
             idle()
         m.engine.port.idle = stall

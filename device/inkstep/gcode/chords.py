@@ -1,11 +1,10 @@
-"""Finds G1 lines that can be left out, because a later one passes through their points anyway.
+"""Reads runs of short G1 lines, with which many programs write a curve, and draws them in bulk.
 
-        .  .  .  .               Many programs write a curve as points 0.1 mm apart. Reading a line
-    o----------------o           is cheap and planning it is not, so only the last of each run
-    ^ here           ^ planned   that stays within `chord_tolerance` is planned.
+         .  .  .  o  .  .        Each dot is a line's end. Those that stay within `chord_tolerance`
+    o  '            `  .  `  o   of one straight line need no block of their own. The corners that
+    ^ here        ^ a corner     are left go to the machine as a polyline; see motion/runs.py.
 
-The tighter a curve, the shorter its chords, but also the slower it is taken. So at any radius,
-curves need at most sqrt(0.7 * acceleration / (8 * chord_tolerance)) blocks a second.
+The run's last line is left to the interpreter, which puts the position back on exact nanometres.
 """
 
 from array import array
@@ -17,94 +16,120 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-# Points are in units of 256 nm from the chord's start, plus _REACH so that none is negative.
-_REACH = const(16000)
-_MOST = const(24)
+_MOST = const(32)  # lines in a run
 _F = const(5)
 _N = const(13)
 _X = const(23)
 _PLAIN = const(3 << _X | 1 << _N)
+_FAR = const(1000000000)
+
+# Viper can only build in a module's own constants, so these are copies from words.py and runs.py.
 _CODE_COUNT = const(52)
 _CODES = const(54)
+_REACH = const(16000)
 
 
 @micropython.viper
-def _add(values: ptr32, points: ptr32, count: int, x0: int, y0: int, tolerance: int) -> bool:
-    """Take a line's X and Y as the chord's end. Says whether the points before lie along it."""
-    codes = values[_CODE_COUNT]
-    if codes > 1 or (codes == 1 and values[_CODES] != 10):
-        return False
-    x = y = word = 0
-    while word < 4:
-        value = values[2 * _X + word]
-        if value >> 31 == 1:  # a 64-bit MicroPython reads the words as unsigned
-            value -= (value >> 31) << 31 << 1
-        if word & 1:
-            y += value // 256000
-        elif value > 99999 or value < -99999:
-            return False
-        else:
-            x, y = y, value * 15625 >> 2
-        word += 1
-    x, y = x - x0, y - y0
+def _coordinate(values: ptr32, letter: int) -> int:
+    """A word's value in units of 64 nm."""
+    whole, fraction = values[2 * letter], values[2 * letter + 1]
+    if whole >> 31 == 1:  # a 64-bit MicroPython reads the words as unsigned
+        whole -= (whole >> 31) << 31 << 1
+    if fraction >> 31 == 1:
+        fraction -= (fraction >> 31) << 31 << 1
+    return whole * 15625 + fraction // 64000 if -30000 < whole < 30000 else _FAR
+
+
+@micropython.viper
+def _along(points: ptr32, first: int, last: int, tolerance: int) -> bool:
+    """Whether the points between two lie in order along the chord that joins them."""
+    x0, y0 = points[2 * first], points[2 * first + 1]
+    x, y = points[2 * last] - x0, points[2 * last + 1] - y0
     width, height = x if x > 0 else 0 - x, y if y > 0 else 0 - y
-    if width > _REACH or height > _REACH:
-        return False
-    length = (
-        width + (height >> 2) if width > height else height + (width >> 2)
-    )  # 12 % short at most
-    allowed = tolerance * length
-    reached = at = 0
-    while at < 2 * count:
-        px, py = points[at] - _REACH, points[at + 1] - _REACH
+    # The chord's length is taken 12 % short at most.
+    allowed = tolerance * (width + (height >> 2) if width > height else height + (width >> 2))
+    reached = 0
+    for between in range(first + 1, last):
+        px, py = points[2 * between] - x0, points[2 * between + 1] - y0
         along, across = px * x + py * y, px * y - py * x
-        if across > allowed or 0 - across > allowed or along < reached:
+        if across >= allowed or 0 - across >= allowed or along < reached:
             return False
-        reached, at = along, at + 2
-    points[at], points[at + 1] = x + _REACH, y + _REACH
+        reached = along
     return reached < x * x + y * y
 
 
 @micropython.viper
-def _count(lines: object, values: object, points: object, start: object, feed: int) -> int:
-    """How many of `lines` are a G1 to X and Y, at the same feed, along one chord."""
-    x0, y0, tolerance = start  # type: ignore[misc]
-    count = 0
+def _gather(
+    lines: object, values: ptr32, points: ptr32, corners: ptr32, room: int, frame: object
+) -> int:
+    """How many of `lines` make a run: each a G1 to X and Y, at the same feed, inside `frame`.
+
+    It stops short of needing more than `room` corners. Their number is left in the last word.
+    """
+    x0, y0, left, bottom, right, top, feed, tolerance = frame  # type: ignore[misc]
+    count = found = anchor = 0
     for line in lines:  # type: ignore[attr-defined]
-        seen = int(scan(line, len(line), values)) | 1 << _N  # type: ignore[arg-type]
+        seen = int(scan(line, len(line), values)) | 1 << _N
         if seen == _PLAIN | 1 << _F:  # some programs repeat the feed on every line
-            if int(values[2 * _F]) != feed or values[2 * _F + 1]:  # type: ignore[index]
+            if values[2 * _F] != int(feed) or values[2 * _F + 1]:  # type: ignore[has-type]
                 break
         elif seen != _PLAIN:
             break
-        if not _add(values, points, count, x0, y0, tolerance):  # type: ignore[arg-type, has-type]
+        if values[_CODE_COUNT] and (values[_CODE_COUNT] > 1 or values[_CODES] != 10):
             break
+        x = (int(_coordinate(values, _X)) - int(x0) + 2) >> 2  # type: ignore[has-type]
+        y = (int(_coordinate(values, _X + 1)) - int(y0) + 2) >> 2  # type: ignore[has-type]
+        if not (-_REACH <= x <= _REACH and -_REACH <= y <= _REACH):
+            break
+        if not (int(left) < x < int(right) and int(bottom) < y < int(top)):  # type: ignore[has-type]
+            break
+        points[2 * count + 2], points[2 * count + 3] = x + _REACH, y + _REACH
+        if count > anchor and not _along(points, anchor, count + 1, tolerance):  # type: ignore[has-type]
+            if found >= room:
+                break
+            anchor = corners[3 * found + 2] = count
+            corners[3 * found], corners[3 * found + 1] = points[2 * count], points[2 * count + 1]
+            found += 1
         count += 1
+    corners[3 * _MOST] = found
     return count
 
 
 class Chords:
     def __init__(self, interpreter: "Any") -> None:
         self.interpreter = interpreter
-        self.points = array("i", range(2 * _MOST))
+        self.points = array("i", [_REACH] * (2 * _MOST + 2))  # in the units of a run's corners
+        self.corners = array("i", range(3 * _MOST + 1))
+        self.paths = self.feed = None
         self.rest = 0  # calls to sit out, after one that found nothing
 
     def spare(self, lines: "Sequence[bytes]", first: int) -> int:
-        """How many lines, from `first` on, can be left out if the one after them is run."""
+        """Draw a run from line `first` on, but for its last chord. Returns its lines less one."""
         if self.rest:
             self.rest -= 1
             return 0
         interpreter = self.interpreter
-        origin = interpreter.origin()
-        tolerance = int(interpreter.machine.config["chord_tolerance"] * 3906)
-        if not (origin and tolerance):
+        machine, origin = interpreter.machine, interpreter.origin()
+        if not origin or first + 1 == len(lines):
             return 0
+        if machine.paths is not self.paths or interpreter.feed is not self.feed:
+            self._adapt(machine, interpreter.feed)
         interpreter.sync()
-        at, feed = interpreter.position, round(interpreter.feed * 60)
-        start = (at[0] - origin[0]) >> 8, (at[1] - origin[1]) >> 8, tolerance
-        feed = feed if feed / 60 == interpreter.feed else -1
-        count = _count(lines[first : first + _MOST], interpreter.values, self.points, start, feed)
+        x, y, _ = interpreter.position
+        left, bottom, right, top = self.bounds
+        x0, y0, x, y = (x - origin[0]) >> 6, (y - origin[1]) >> 6, x >> 8, y >> 8
+        frame = x0, y0, left - x, bottom - y, right - x, top - y, self.feed_word, self.tolerance
+        corners, run = self.corners, lines[first : first + _MOST]
+        count = _gather(run, interpreter.values, self.points, corners, machine.room(), frame)
         if count < 2:
             self.rest = 2
             return 0
+        if corners[-1]:
+            machine.polyline(corners, corners[-1], self.feed)
         return count - 1
+
+    def _adapt(self, machine: "Any", feed: "Any") -> None:
+        self.paths, self.feed = machine.paths, feed
+        self.bounds = [int(each * 3906.25) for each in machine.paths.bounds]
+        self.tolerance = int(machine.config["chord_tolerance"] * 3906.25)
+        self.feed_word = round(feed * 60) if round(feed * 60) / 60 == feed else -1

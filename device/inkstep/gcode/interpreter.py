@@ -40,6 +40,29 @@ SYSTEM = const(3)
 SPINDLE = const(4)
 ACTION = const(5)
 STOP = const(6)
+
+# A G code is in tenths, and an M code counts from M_CODE.
+_G0 = const(0)
+G1 = const(10)
+_G2 = const(20)
+_G3 = const(30)
+G4 = const(40)
+G10 = const(100)
+_G20 = const(200)
+_G21 = const(210)
+_G28 = const(280)
+_G43_1 = const(431)
+_G53 = const(530)
+_G54 = const(540)
+_G80 = const(800)
+_G90 = const(900)
+_G91 = const(910)
+_G92 = const(920)
+_G92_1 = const(921)
+M0 = const(10000)
+M1 = const(10001)
+_M4 = const(10004)
+M5 = const(10005)
 _GROUPS = (
     (0, 10, 20, 30, 800),
     (200, 210),
@@ -66,7 +89,7 @@ class Interpreter:
     def __init__(self, machine: "Any", offsets: "list[list[int]] | None" = None) -> None:
         self.machine = machine
         self.values = words.new_values()
-        self.modes = [0, 210, 900, 540, 10005, -1, -1]
+        self.modes = [_G0, _G21, _G90, _G54, M5, -1, -1]
         self.offsets = offsets or [[0, 0, 0] for _ in range(6)]
         self.shift = [0, 0, 0]  # from G92
         self.position = [0, 0, 0]  # X, Y and Z of the machine
@@ -83,7 +106,7 @@ class Interpreter:
         self.pixels: Sequence[int] | None = None  # for the next line, with those passed over
 
     def spare(self, lines: "Sequence[bytes]", first: int) -> int:
-        """How many lines, from `first` on, may be passed over if the one after them is run."""
+        """Deal with lines from `first` on in bulk. Returns how many; the next one must be run."""
         if self.laser and b":" in lines[first]:
             self._clusters = self._clusters or inkstep.load(_CLUSTERS).Clusters(self)
             return self._clusters.spare(lines, first)
@@ -94,10 +117,10 @@ class Interpreter:
 
     def origin(self) -> "tuple[int, int] | None":
         """Where X0 Y0 is on the machine, if a bare X and Y now mean a G1 to there in mm."""
-        motion, units, distance, system = self.modes[:SPINDLE]
-        if motion != 10 or units != 210 or distance != 900 or not self.feed:
+        modes = self.modes
+        if modes[MOTION] != G1 or modes[UNITS] != _G21 or modes[DISTANCE] != _G90 or not self.feed:
             return None
-        offset, shift = self.offsets[system // 10 - 54], self.shift
+        offset, shift = self.offsets[modes[SYSTEM] // 10 - 54], self.shift
         return offset[0] + shift[0], offset[1] + shift[1]
 
     def execute(self, line: bytes) -> None:
@@ -116,9 +139,9 @@ class Interpreter:
 
         modes, given = self._read_codes()
         action, motion = modes[ACTION], modes[MOTION]
-        moving = seen & (_XY | _Z) and (action < 0 or action in (40, 530, 921))
-        arc = moving and 20 <= motion <= 30
-        if seen & ~_ALWAYS or action >= 0 or (moving and motion == 800):
+        moving = seen & (_XY | _Z) and (action < 0 or action in (G4, _G53, _G92_1))
+        arc = moving and _G2 <= motion <= _G3
+        if seen & ~_ALWAYS or action >= 0 or (moving and motion == _G80):
             _check_words(seen, action, motion, bool(moving), bool(given & 1 << MOTION))
         if seen & 1 << _N and not 0 <= self.values[2 * _N] <= 10_000_000:
             raise MachineError("N must be from 0 to 10000000", 27)
@@ -134,18 +157,18 @@ class Interpreter:
             if feed < 0 or (moving and motion):
                 raise MachineError("F must be above zero", 4 if feed else 22)
             feed = None
-        if action == 431 and (seen & _XY or self._number(_X + 2) or not seen & _Z):
+        if action == _G43_1 and (seen & _XY or self._number(_X + 2) or not seen & _Z):
             raise MachineError("there is no tool length: only G43.1 Z0", 37)
-        if action == 40 and self._number(_P) < 0:
+        if action == G4 and self._number(_P) < 0:
             raise MachineError("P must not be negative", 4)
-        if action == 100 and not (self.values[2 * _L] in (2, 20) and 0 <= self.values[2 * _P] <= 6):
+        if action == G10 and not (self.values[2 * _L] in (2, 20) and 0 <= self.values[2 * _P] <= 6):
             raise MachineError("G10 needs L2 or L20, and P0 to P6", 29)
 
         self.feed, self.modes = feed, modes
         if seen & 1 << _S:
             self.power = self._number(_S)
-        if given & 1 << SPINDLE or (seen & 1 << _S and modes[SPINDLE] != 10005):
-            self._set_tool(modes[SPINDLE] != 10005 and (self.laser or self.position[2] <= 0))
+        if given & 1 << SPINDLE or (seen & 1 << _S and modes[SPINDLE] != M5):
+            self._set_tool(modes[SPINDLE] != M5 and (self.laser or self.position[2] <= 0))
         if action >= 0:
             self._act(action, seen, target)
         if moving:
@@ -188,18 +211,18 @@ class Interpreter:
         return self.values[2 * letter] + self.values[2 * letter + 1] / 1e9
 
     def _length(self, letter: int, modes: "list[int]") -> float:
-        return self._number(letter) * (25.4 if modes[UNITS] == 200 else 1)
+        return self._number(letter) * (25.4 if modes[UNITS] == _G20 else 1)
 
     def _target(self, seen: int, modes: "list[int]") -> "list[int]":
         """The machine position that the axis words name; for G10 and G92, their plain values."""
         values, action, target = self.values, modes[ACTION], self.position[:]
-        plain = action == 530 or action == 100 or action == 920
-        relative = modes[DISTANCE] == 910 and not plain
+        plain = action in (_G53, G10, _G92)
+        relative = modes[DISTANCE] == _G91 and not plain
         offset = self.offsets[modes[SYSTEM] // 10 - 54]
         for axis in (0, 1, 2):
             if seen & 1 << _X << axis:
                 whole, fraction = values[2 * (_X + axis)], values[2 * (_X + axis) + 1]
-                if modes[UNITS] == 200:
+                if modes[UNITS] == _G20:
                     whole, fraction = divmod(
                         (whole * 1000000000 + fraction) * 254 // 10, 1000000000
                     )
@@ -218,14 +241,14 @@ class Interpreter:
         if not seen & _XY:
             raise MachineError("an arc needs X or Y", 32)
         dx, dy = (target[0] - self.position[0]) / 1e6, (target[1] - self.position[1]) / 1e6
-        rounding = 0.08 if modes[UNITS] == 200 else 0.03  # of three and two decimals
+        rounding = 0.08 if modes[UNITS] == _G20 else 0.03  # of three and two decimals
         if seen & 1 << _R:
             radius, half = self._length(_R, modes), sqrt(dx * dx + dy * dy) / 2
             if not half or half > abs(radius) + rounding:
                 message = "no arc of radius %g joins points %.3f mm apart"
                 raise MachineError(message % (abs(radius), 2 * half), 34 if half else 33)
             across = sqrt(max(0, (radius - half) * (radius + half))) / (2 * half)
-            if (modes[MOTION] == 20) != (radius < 0):
+            if (modes[MOTION] == _G2) != (radius < 0):
                 across = -across
             return dx / 2 - dy * across, dy / 2 + dx * across
         if not seen & _CENTRE:
@@ -240,7 +263,7 @@ class Interpreter:
 
     def _set_tool(self, on: bool) -> None:
         if on:
-            self.machine.down(self.power / self.max_power, self.modes[SPINDLE] == 10004)
+            self.machine.down(self.power / self.max_power, self.modes[SPINDLE] == _M4)
         else:
             self.machine.up()
 
@@ -252,12 +275,12 @@ class Interpreter:
             x, y = start
         # Ends that differ by less than a float can show are a sliver, not a full circle.
         if centre and (same or x != start[0] or y != start[1]):
-            machine.arc(x, y, start[0] + centre[0], start[1] + centre[1], motion == 20, self.feed)
+            machine.arc(x, y, start[0] + centre[0], start[1] + centre[1], motion == _G2, self.feed)
         elif same:
             pass
-        elif motion == 0:
+        elif motion == _G0:
             machine.move(x, y)
-        elif self.values[CLUSTER_COUNT] > 1 and self.modes[SPINDLE] != 10005:
+        elif self.values[CLUSTER_COUNT] > 1 and self.modes[SPINDLE] != M5:
             powers = memoryview(self.values)[CLUSTER : CLUSTER + self.values[CLUSTER_COUNT]]
             machine.raster(x, y, pixels or powers, self.feed)
         else:
@@ -267,55 +290,55 @@ class Interpreter:
     def _act(self, action: int, seen: int, target: "list[int]") -> None:
         axes = [axis for axis in (0, 1, 2) if seen & 1 << _X << axis]
         offset = self.offsets[self.modes[SYSTEM] // 10 - 54]
-        if action == 40:
+        if action == G4:
             self.machine.dwell(self._number(_P))
-        elif action == 280:  # to the start point, by way of the axis words if there are any
-            self._go(target, 0, None)
+        elif action == _G28:  # to the start point, by way of the axis words if there are any
+            self._go(target, _G0, None)
             start, home = self.machine.config["start"], target[:]
             for axis in (0, 1):
                 if axis in axes or not axes:
                     home[axis] = round(start[axis] * 1e6)
-            self._go(home, 0, None)
-        elif action == 921:
+            self._go(home, _G0, None)
+        elif action == _G92_1:
             self.shift = [0, 0, 0]
         for axis in axes:
-            if action == 920:
+            if action == _G92:
                 self.shift[axis] = self.position[axis] - offset[axis] - target[axis]
-            elif action == 100:
+            elif action == G10:
                 system = self.values[2 * _P]
                 here = self.position[axis] - self.shift[axis] - target[axis]
                 value = target[axis] if self.values[2 * _L] == 2 else here
                 (self.offsets[system - 1] if system else offset)[axis] = value
 
     def _stop(self, code: int) -> None:
-        if code == 10000:
+        if code == M0:
             self.machine.pause()
-        elif code != 10001:
+        elif code != M1:
             self.machine.up()
-            self.modes[MOTION], self.modes[DISTANCE] = 10, 900
-            self.modes[SYSTEM], self.modes[SPINDLE] = 540, 10005
+            self.modes[MOTION], self.modes[DISTANCE] = G1, _G90
+            self.modes[SYSTEM], self.modes[SPINDLE] = _G54, M5
             self.finished = True
 
 
 def _check_words(seen: int, action: int, motion: int, moving: bool, motion_given: bool) -> None:
     """Refuse words that nothing on the line uses, and codes that lack theirs."""
-    needed = 1 << _P if action == 40 else 1 << _P | 1 << _L if action == 100 else 0
-    used = _ALWAYS | needed | (_CENTRE | 1 << 10 if 20 <= motion <= 30 and moving else 0)
+    needed = 1 << _P if action == G4 else 1 << _P | 1 << _L if action == G10 else 0
+    used = _ALWAYS | needed | (_CENTRE | 1 << 10 if _G2 <= motion <= _G3 and moving else 0)
     for letter in range(26):
         name = chr(65 + letter)
         if (seen & ~used) >> letter & 1:
             if name == "E":
                 raise MachineError("E is not supported, and numbers cannot have an exponent")
-            if name in "IJR" and 20 <= motion <= 30:
+            if name in "IJR" and _G2 <= motion <= _G3:
                 raise MachineError("an arc needs X or Y", 26)
             raise MachineError(name + " means nothing here", 36 if name in "IJKLPR" else 20)
         if (needed & ~seen) >> letter & 1:
             raise MachineError("%s needs %s" % (code_name(action), name), 28)
-    if action in (100, 920) and not seen & (_XY | _Z):
+    if action in (G10, _G92) and not seen & (_XY | _Z):
         raise MachineError(code_name(action) + " needs X, Y or Z", 26)
-    if action in (100, 280, 920) and motion_given and motion != 800:
+    if action in (G10, _G28, _G92) and motion_given and motion != _G80:
         raise MachineError("%s and a move cannot share a line" % code_name(action), 24)
-    if action == 530 and motion > 10:
+    if action == _G53 and motion > G1:
         raise MachineError("G53 needs G0 or G1", 30)
-    if moving and motion == 800:
+    if moving and motion == _G80:
         raise MachineError("X, Y and Z need G0, G1, G2 or G3 after G80", 31)

@@ -30,6 +30,12 @@ class Rehearsal:
             raise MachineError("raster rows need a laser")
         self.line(x, y, speed)
 
+    def room(self) -> int:
+        return 0 if self.paths.runs is False else 100
+
+    def polyline(self, corners: object, count: int, speed: object) -> None:
+        """Its corners are known to be in the work area, and a line follows."""
+
     def down(self, power: float, dynamic: bool = False) -> None:
         self.tool = power, dynamic
 

@@ -3,7 +3,8 @@
 from math import atan2, ceil, cos, pi, sin, sqrt
 
 from inkstep.compat import TYPE_CHECKING, const
-from inkstep.motion.planner import ARC, TURN_SHARE
+from inkstep.motion.planner import ARC
+from inkstep.motion.speeds import ONE, TURN_PERCENT
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -65,7 +66,7 @@ def add_arc(planner: "Planner", arc: Arc, units_per_mm: float, speed: float) -> 
     fine, coarse = max(planner.scales[:2]) / 256, min(planner.scales[:2]) / 256
     tightest = min(arc.radius * coarse / fine, arc.radius * arc.sweep) * coarse
     fits = arc.radius * fine < _MOST_STEPS and fine < 7 * coarse and speed * coarse > 4
-    if tightest < _FEWEST_STEPS or not fits:
+    if tightest < _FEWEST_STEPS or units_per_mm > 2 or not fits:
         last = arc.start
         for point in arc.corners(0.1 / fine):
             planner.line(point, distance(last, point) / units_per_mm + 1e-9, speed)
@@ -91,9 +92,9 @@ def _add_block(planner: "Planner", arc: Arc, units_per_mm: float, speed: float) 
     limit = min(
         planner.max_speed,
         min(planner.max_speeds[:2]) / units_per_mm,
-        sqrt(TURN_SHARE * acceleration * radius_mm),
+        sqrt(TURN_PERCENT * acceleration * radius_mm / 100),
     )
-    acceleration = sqrt(acceleration**2 - (limit * limit / radius_mm) ** 2)
+    share = sqrt(acceleration**2 - (limit * limit / radius_mm) ** 2) / planner.acceleration
 
     scale_a, scale_b = planner.scales[:2]
     way = -1 if arc.clockwise else 1
@@ -108,7 +109,8 @@ def _add_block(planner: "Planner", arc: Arc, units_per_mm: float, speed: float) 
         round((scale_a / scale_b) ** 2 * (1 << 23)),
         unit * way,
     ]
-    rate = way / radius_mm
-    entry, final = ((cy - y0) * rate, (x0 - cx) * rate), ((cy - y1) * rate, (x1 - cx) * rate)
-    planner.add(ARC, shape, length, radius_mm * arc.sweep, entry, final, speed, limit, acceleration)
+    rate, length_mm = way * ONE / radius_mm, radius_mm * arc.sweep
+    a, b, most = int((cy - y0) * rate), int((x0 - cx) * rate), int(limit * planner.per_mm_s)
+    planner.add(ARC, shape, length, length_mm, speed, most, a, b, int(share * ONE))
+    planner.leave(int((cy - y1) * rate), int((x1 - cx) * rate))
     planner.target = arc.end

@@ -6,6 +6,7 @@ from inkstep.compat import TYPE_CHECKING
 from inkstep.motion import paths, planner
 from inkstep.motion.arcs import Arc, add_arc
 from inkstep.motion.engine import BACKWARD
+from inkstep.motion.speeds import ONE
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -37,16 +38,19 @@ class Planner(planner.Planner):
 
     def _take_up(self, shape: "list[int]") -> None:
         length = max(abs(shape[axis]) / self.scales[axis] for axis in self.axes)
-        limit = min(self.max_speed, min(self.max_speeds))
+        limit = int(min(self.max_speed, min(self.max_speeds)) * self.per_mm_s)
         position, tool = self.position, self.tool
         self.tool = self.supervisor.tool.standing(tool)
-        self.heading = None
+        self.stand()
         beats = max(abs(delta) for delta in shape)
-        super().add(planner.SLACK, shape, beats, length, (1, 1), (1, 1), None, limit)
-        self.position, self.tool, self.heading = position, tool, None
+        super().add(planner.SLACK, shape, beats, length, None, limit, ONE, ONE)
+        self.stand()
+        self.position, self.tool = position, tool
 
 
 class Paths(paths.Paths):
+    runs = False
+
     def add_arc(self, arc: Arc, units_per_mm: float, speed: float) -> None:
         """Split an arc wherever a motor reverses."""
         start = arc.start

@@ -42,6 +42,8 @@ def _round(arc: "Arc") -> "tuple[Curve, float, float]":
 
 
 class Paths(paths.Paths):
+    runs = False
+
     def __init__(self, planner: "Planner", kinematics: "Kinematics", config: "Config") -> None:
         super().__init__(planner, kinematics, config)
         self.tolerance_mm = max(0.001, config["kinematics"].get("tolerance", 0.01))

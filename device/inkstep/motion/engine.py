@@ -110,10 +110,10 @@ class Engine:
         head = state[_HEAD]
         return head & (capacity - 1) if (head - state[_TAIL]) & 0xFFFF < capacity else -1
 
-    def publish(self) -> int:
-        """Hand the block in the free slot to the engine. Returns how many are then queued."""
+    def publish(self, count: int = 1) -> int:
+        """Hand the blocks in the first free slots to the engine. Returns how many are queued."""
         state = self.state
-        state[_HEAD] = head = (state[_HEAD] + 1) & 0xFFFF
+        state[_HEAD] = head = (state[_HEAD] + count) & 0xFFFF
         return (head - state[_TAIL]) & 0xFFFF
 
     def head(self) -> int:

@@ -31,10 +31,10 @@ def home(machine: "Machine") -> "list[float]":
             way = [0, 0]
             way[axis], found[axis] = options["direction"], options["position"]
             if not kinematics.linear:  # a joint may home faster than it draws
-                planner.max_speeds = [max(speed, options["speed"]) for speed in usual]
+                planner.limit_motors([max(speed, options["speed"]) for speed in usual])
             _Axis(machine, options, switch, list(drive(*way))).home()
     finally:
-        planner.max_speeds = usual
+        planner.limit_motors(usual)
     return list(drive(*found))
 
 

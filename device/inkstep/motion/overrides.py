@@ -1,17 +1,17 @@
 """Grbl's feed, rapid and power overrides. They also act on the moves that are already queued."""
 
 from inkstep.compat import TYPE_CHECKING
-from inkstep.motion.planner import CRUISE, FEED, KIND, LIMIT, RAPID, WORDS, look_back
+from inkstep.motion.planner import RAPID
+from inkstep.motion.speeds import CRUISE, FEED, KIND, LIMIT, WORDS, look_back
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
     from inkstep.motion.planner import Planner
 
 
-def _step(scale: float, choice: int) -> float:
+def _step(percent: int, choice: int) -> int:
     """Back to 100 %, or 10 % up, 10 % down, 1 % up, 1 % down."""
-    percent = round(scale * 100) + (0, 10, -10, 1, -1)[choice] if choice else 100
-    return max(10, min(percent, 200)) / 100
+    return max(10, min(percent + (0, 10, -10, 1, -1)[choice], 200)) if choice else 100
 
 
 def obey(machine: "Machine", byte: int) -> None:
@@ -22,12 +22,12 @@ def obey(machine: "Machine", byte: int) -> None:
             machine.hold(True)
     elif byte >= 0x99:
         if hasattr(machine.tool, "override"):
-            machine.tool.override(_step(machine.tool.scale, byte - 0x99))
+            machine.tool.override(_step(round(machine.tool.scale * 100), byte - 0x99) / 100)
     elif byte < 0x98 and not machine.homing:
         if byte >= 0x95:
-            planner.rapid_scale = 1 / (1 << (byte - 0x95))
+            planner.rapid_percent = 100 >> (byte - 0x95)
         else:
-            planner.feed_scale = _step(planner.feed_scale, byte - 0x90)
+            planner.feed_percent = _step(planner.feed_percent, byte - 0x90)
         replan(planner)
 
 
@@ -38,7 +38,7 @@ def replan(planner: "Planner") -> None:
     """
     engine = planner.engine
     queue, mask, slot = engine.queue, engine.capacity - 1, engine.head()
-    feed, rapid = planner.feed_scale**2, planner.rapid_scale**2
+    feed, rapid = (planner.feed_percent / 100) ** 2, (planner.rapid_percent / 100) ** 2
     for older in range(engine.queued() - 1, -1, -1):
         slot = (slot - 1) & mask
         block = slot * WORDS

@@ -5,6 +5,8 @@ from inkstep.errors import OutOfBounds
 from inkstep.motion.arcs import Arc, add_arc, distance
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from inkstep.kinematics import Kinematics
     from inkstep.motion.planner import Planner, Vector
     from inkstep.settings import Config
@@ -14,6 +16,8 @@ _MARGIN_MM = 0.05  # rounding may put a drawing that fills the work area this fa
 
 class Paths:
     """Checks moves against the soft limits, and queues them. Points are (x, y) in mm."""
+
+    runs: "Any" = None  # from motion/runs.py, once needed; False if a line is not simply one block
 
     def __init__(self, planner: "Planner", kinematics: "Kinematics", config: "Config") -> None:
         self.planner = planner

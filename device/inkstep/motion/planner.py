@@ -9,18 +9,39 @@
 The queue is a complete, safe plan at every moment. A new block only lets the ones before it end
 faster, so the engine can run the queue while `look_back` is still improving it.
 
-Positions are in motor units (mm of belt, or degrees). Lengths and speeds are along the tool's
-path, in mm. A heading is how far each motor moves per mm of path. Blocks hold speeds squared,
-because speed² changes in proportion to distance, which makes looking back a matter of adding.
-
-The two motors are `a` and `b`. On a board, a call to `min` or `max` costs as much as three float
-operations, which is why the code that runs for every block compares instead.
+This file describes each move in integers, and speeds.py decides its speeds. Positions are in motor
+units (mm of belt, or degrees). Lengths and speeds are along the tool's path, in mm. The two motors
+are `a` and `b`.
 """
 
+from array import array
 from math import sqrt
 from struct import pack_into
 
-from inkstep.compat import TYPE_CHECKING, const, micropython, ptr32
+from inkstep.compat import TYPE_CHECKING, const
+from inkstep.motion.speeds import (
+    BIAS,
+    BRISK,
+    FASTEST,
+    JUMP,
+    LAST_HEADING,
+    LAST_SPAN,
+    ONE,
+    OVERRIDE,
+    PERIODS,
+    SHAPE,
+    SHARE,
+    SHARES,
+    SPEEDS,
+    STATE_WORDS,
+    TAG,
+    TOP,
+    WORDS,
+    count_beats,
+    look_back,
+    most_along,
+    plan,
+)
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -30,22 +51,7 @@ if TYPE_CHECKING:
 
     Vector = Sequence[float]
 
-# The words of a block; see `ink_block` in native/engine/engine.h.
-KIND = const(0)
-EXIT = const(1)
-CRUISE = const(2)
-ACCEL = const(3)
-LENGTH = const(4)
-PERIOD = const(5)
-TOOL = const(6)
-FEED = const(7)
-SHAPE = const(8)
-TAG = const(14)
-CORNER = const(15)  # speed² that the corner at its start allows
-GAIN = const(16)  # speed² that it can shed over its length
-LIMIT = const(17)  # speed² that the motors allow
-WORDS = const(18)
-
+# A block's kind, and its flags.
 LINE = const(0)
 ARC = const(1)
 DWELL = const(2)
@@ -53,10 +59,7 @@ SLACK = const(4)
 DYNAMIC = const(8)
 RAPID = const(16)
 
-TURN_SHARE = 0.7  # of a motor's acceleration, the most that following a curve may use
-_BEAT_HZ = const(32000)  # slow lines get up to 8 beats a step, so that both axes step evenly
-_LONG = const(100000000)  # substeps; a line this long has no room for extra beats
-_FASTEST = const(1000000000)  # the speed² that stands for max_speed
+_LONGEST_US = const(250000000)
 
 
 def corner_speed(turn: float, acceleration: float, deviation_mm: float) -> float:
@@ -65,41 +68,11 @@ def corner_speed(turn: float, acceleration: float, deviation_mm: float) -> float
     This is the junction deviation rule: go as fast as on a circle that touches both lines and
     passes `deviation_mm` inside the corner. Velocity then jumps by speed * turn, which is never
     more than sqrt(8 * acceleration * deviation_mm).
+
+    It is asked about each turn above 1/4, or 14 degrees. Slighter ones get the jump of that one.
     """
     cosine = sqrt(max(0, 1 - turn * turn / 4))  # of half the change in direction
     return 2 * sqrt(acceleration * deviation_mm * cosine * (1 + cosine)) / turn
-
-
-def most_along(heading: "Vector", most: float, limits: "Vector") -> float:
-    """The most speed or acceleration along `heading`, up to `most`, within each motor's limit."""
-    (a, b), (limit_a, limit_b) = heading, limits
-    if not -limit_a <= a * most <= limit_a:
-        most = limit_a / abs(a)
-    if not -limit_b <= b * most <= limit_b:
-        most = limit_b / abs(b)
-    return most
-
-
-@micropython.viper
-def look_back(queue: ptr32, slot: int, mask: int, count: int) -> int:
-    """Let the `count` blocks before `slot` end as fast as their successors can start.
-
-    Returns how many of them it did not need to change.
-    """
-    block = slot * WORDS
-    while count > 0:
-        entry = queue[block + EXIT] + queue[block + GAIN]
-        if entry > queue[block + CORNER]:
-            entry = queue[block + CORNER]
-        if entry > queue[block + CRUISE]:
-            entry = queue[block + CRUISE]
-        slot = (slot - 1) & mask
-        block = slot * WORDS
-        if entry <= queue[block + EXIT]:
-            break  # nothing further back can gain either
-        queue[block + EXIT] = entry
-        count -= 1
-    return count
 
 
 class Planner:
@@ -108,32 +81,62 @@ class Planner:
     def __init__(self, supervisor: "Supervisor", config: "Config") -> None:
         self.supervisor = supervisor
         self.engine = engine = supervisor.engine
-        self.max_speed = config["max_speed"]
-        self.acceleration = config["acceleration"]
+        self.max_speed = max_speed = config["max_speed"]
         self.deviation_mm = config["junction_deviation"]
         top_rate = engine.set_timing(config["step_pulse_us"], config["direction_setup_us"])
         motors = config["motors"]
         self.axes = range(len(motors))
         self.scales = [motor["steps_per_unit"] * 256.0 for motor in motors]  # substeps per unit
-        self.max_speeds = [
-            min(motor["max_speed"] or self.max_speed, top_rate / motor["steps_per_unit"])
-            for motor in motors
-        ]
-        self.accelerations = [motor["acceleration"] or self.acceleration for motor in motors]
-        self.squared = _FASTEST / self.max_speed**2  # from (mm/s)² to the engine's speed²
-        self.period_per_mm = engine.port.tick_hz * 4096.0 * sqrt(self.squared) / 32768
+        self.accelerations = [motor["acceleration"] or config["acceleration"] for motor in motors]
+        self.acceleration = min(config["acceleration"], 16 * max(self.accelerations))
+
+        # From mm and seconds to the integers of speeds.py and of the engine.
+        self.per_mm_s = TOP / max_speed
+        self.squared = self.per_mm_s**2
+        self.us_per_mm = 1e6 / max_speed
+        self.period_per_mm = engine.port.tick_hz * self.per_mm_s * 32  # in 256ths of a beat
+        self.state = state = array("i", range(STATE_WORDS))
+        ramp_s = max_speed / self.acceleration
+        jump = corner_speed(0.25, self.acceleration, self.deviation_mm) * 0.25
+        state[JUMP] = int(min(jump, max_speed) * self.per_mm_s)
+        state[BRISK] = int(FASTEST / 1e6 / ramp_s) or 1
+        state[PERIODS] = int(engine.port.tick_hz * ramp_s * ONE / 16 / TOP) + 1
+        for axis in self.axes:
+            state[SHARES + axis] = int(min(self.accelerations[axis] / self.acceleration, 8) * ONE)
+        self.limit_motors(
+            [min(m["max_speed"] or max_speed, top_rate / m["steps_per_unit"]) for m in motors]
+        )
+        self.sharp = self.sharp_corner  # bound once, as binding makes garbage
 
         # These go into every block from now on.
         self.tool = self.flags = self.tag = 0
-        self.feed_scale = self.rapid_scale = 1.0
+        self.feed_percent = self.rapid_percent = 100
         self.sync()
+
+    def limit_motors(self, max_speeds: "list[float]") -> None:
+        self.max_speeds = max_speeds
+        for axis in self.axes:
+            self.state[SPEEDS + axis] = int(min(max_speeds[axis] / self.max_speed, 2) * TOP)
 
     def sync(self) -> None:
         """Carry on from where the engine is. The queue must be empty."""
         self.position = self.engine.substeps(0), self.engine.substeps(1)
         self.target: Vector = [self.position[axis] / self.scales[axis] for axis in self.axes]
-        self.heading: Vector | None = None  # at the end of the last block; None after a stop
-        self.last = 0.0, 0.0  # that block's length, and the speed of the corner before it
+        self.stand()
+
+    def stand(self) -> None:
+        """Have the next block begin at a standstill."""
+        self.state[LAST_SPAN] = 0
+
+    def leave(self, a: int, b: int) -> None:
+        """The last block was an arc, and ends with this heading."""
+        self.state[LAST_HEADING], self.state[LAST_HEADING + 1] = a + BIAS, b + BIAS
+
+    def sharp_corner(self, change: int, size: int, share: int) -> int:
+        """`corner_speed`, for a heading of some `size` that changes by `change`."""
+        turn = change / size if change < 2 * size else 2
+        speed = corner_speed(turn, self.acceleration * share / ONE, self.deviation_mm)
+        return int(speed * self.per_mm_s) if speed < self.max_speed else TOP
 
     def line(self, target: "Vector", length_mm: float, speed: "float | None", *pixels: int) -> None:
         """Queue a straight move of the motors. With no `speed`, it is a rapid.
@@ -144,27 +147,27 @@ class Planner:
         scale_a, scale_b = self.scales
         delta_a, delta_b = round(a * scale_a) - at_a, round(b * scale_b) - at_b
         if delta_a or delta_b:
-            heading = (a - from_a) / length_mm, (b - from_b) / length_mm
-            limit = most_along(heading, self.max_speed, self.max_speeds)
-
-            longest = delta_a if delta_a > 0 else -delta_a
-            if not -longest <= delta_b <= longest:
-                longest = delta_b if delta_b > 0 else -delta_b
-            seconds = length_mm / (speed if speed and speed < limit else limit)
-            beats_a_step = int(_BEAT_HZ * 256 * seconds) // longest if longest < _LONG else 1
-            beats = (longest * (8 if beats_a_step > 8 else beats_a_step or 1) + 255) >> 8
+            per_mm = ONE / length_mm
+            a, b = int((a - from_a) * per_mm), int((b - from_b) * per_mm)
+            if not (-2 * ONE <= a <= 2 * ONE and -2 * ONE <= b <= 2 * ONE):
+                # The motors race while the tool creeps, so count their motion as length.
+                return self.line(target, length_mm * max(abs(a), abs(b)) / 16000, speed, *pixels)
+            state = self.state
+            limit = most_along(a, b, TOP, state[SPEEDS], state[SPEEDS + 1])
+            beats = count_beats(delta_a, delta_b, self.span_us(length_mm), self.feed(speed), limit)
             count, first = pixels or (0, 0)
             length = (beats if beats > count else count) << 8
             shape = delta_a, delta_b, 0, 0, count, first
-            self.add(LINE, shape, length, length_mm, heading, heading, speed, limit)
+            self.add(LINE, shape, length, length_mm, speed, limit, a, b)
         self.target = target
 
     def dwell(self, seconds: float) -> None:
         """Queue a wait at a standstill."""
         beats = int(seconds * 1000) + 1
         period = max(4096, int(seconds * self.engine.port.tick_hz * 4096.0 / beats))
-        self.write(DWELL, (0,) * 6, beats, period, 0, 0, 0, 0, 0, 0)
-        self.heading = None
+        self.write(DWELL, (0,) * 6, beats, period, 0)
+        self.engine.publish()
+        self.stand()
 
     def add(
         self,
@@ -172,97 +175,44 @@ class Planner:
         shape: "Sequence[int]",
         length: int,
         length_mm: float,
-        heading: "Vector",
-        final_heading: "Vector",
         speed: "float | None",
-        limit: float,
-        acceleration: float = 0,
+        limit: int,
+        a: int,
+        b: int,
+        share: int = ONE,
     ) -> None:
-        """Queue a line or an arc that is `length` 256ths of a beat long.
+        """Queue a line or an arc that is `length` 256ths of a beat long, and sets off along (a, b).
 
-        `limit` is the speed that the motors allow. `acceleration` defaults to the machine's.
+        The motors allow it a speed of `limit`, and it may use `share` of the acceleration.
         """
-        corner, spare = self.join(heading, length_mm, limit)
-        acceleration = most_along(heading, acceleration or self.acceleration, spare)
-        if speed is None:
-            kind, speed, cruise = kind | RAPID, limit, limit * self.rapid_scale
-        else:
-            speed = speed if speed < limit else limit
-            cruise = speed * self.feed_scale
-        squared = self.squared
-        beat_mm = length_mm * 256 / length
-        period = int(beat_mm * self.period_per_mm) + 1
-        accel = int(2 * acceleration * beat_mm * squared) or 1
-        accel = accel if accel < _FASTEST // 2 else _FASTEST // 2
-        gain = accel * (length >> 8)
-        fastest = int(limit * limit * squared) or 1
-        self.write(
-            kind,
-            shape,
-            length,
-            period if period < _FASTEST else _FASTEST,
-            accel,
-            gain if gain < _FASTEST else _FASTEST,
-            int(corner * corner * squared),
-            int(cruise * cruise * squared) or 1 if cruise < limit else fastest,
-            int(speed * speed * squared) or 1,
-            fastest,
-        )
+        period = int(length_mm * self.period_per_mm / length) + 1
+        period = period if period < FASTEST else FASTEST
+        slot = self.write(kind if speed else kind | RAPID, shape, length, period, self.feed(speed))
+        state, engine = self.state, self.engine
+        percent = self.feed_percent if speed else self.rapid_percent
+        state[SHARE], state[OVERRIDE] = share, percent * percent
+        plan(state, engine.queue, slot * WORDS, a, b, self.span_us(length_mm), limit, self.sharp)
+        look_back(engine.queue, slot, engine.capacity - 1, engine.publish() - 1)
         at_a, at_b = self.position
         self.position = at_a + shape[0], at_b + shape[1]
-        self.heading, self.last = final_heading, (length_mm, corner)
 
-    def join(self, heading: "Vector", length_mm: float, limit: float) -> "tuple[float, Vector]":
-        """The speed at which a block may begin, and the acceleration left to each motor.
-
-        Many slight corners in a row make a curve, and following it takes speed² * bend of each
-        motor's acceleration. The bend is averaged over 10 ms of travel, because coordinates
-        rounded to a micrometre make the single corners of a dense curve very uneven.
-        """
-        if self.heading is None:
-            self.turned = 0.0, 0.0
-            return 0, self.accelerations
-        (a, b), (last_a, last_b), (last_mm, last_corner) = heading, self.heading, self.last
-        change_a, change_b = a - last_a, b - last_b
-        turn = sqrt((change_a * change_a + change_b * change_b) / (a * a + b * b + 1e-12))
-        acceleration = most_along(heading, self.acceleration, self.accelerations)
-        corner = corner_speed(turn, acceleration, self.deviation_mm) if turn > 1e-6 else limit
-        corner = corner if corner < limit else limit
-
-        memory_mm = last_corner * 0.01
-        fade = memory_mm / (memory_mm + last_mm)
-        turned_a, turned_b = self.turned
-        self.turned = turned_a, turned_b = turned_a * fade + change_a, turned_b * fade + change_b
-        if turn > 0.7:  # a real corner, which says nothing about the path after it
-            self.turned = 0.0, 0.0
-        per_turn = corner * corner / (memory_mm + (last_mm + length_mm) / 2)
-        used_a, used_b = abs(turned_a) * per_turn, abs(turned_b) * per_turn
-        most_a, most_b = self.accelerations
-        share = max(used_a / most_a, used_b / most_b)
-        if share > TURN_SHARE:
-            less = TURN_SHARE / share
-            corner, used_a, used_b = corner * sqrt(less), used_a * less, used_b * less
-        return corner, (most_a - used_a, most_b - used_b)
-
-    def write(
-        self,
-        kind: int,
-        shape: "Sequence[int]",
-        length: int,
-        period: int,
-        accel: int,
-        gain: int,
-        corner: int,
-        cruise: int,
-        feed: int,
-        limit: int,
-    ) -> None:
-        """Wait for a free slot, fill it, and hand it to the engine."""
+    def write(self, kind: int, shape: "Sequence[int]", length: int, period: int, feed: int) -> int:
+        """Wait for a free slot, and describe a block in it. Returns the slot."""
         engine = self.engine
         while (slot := engine.free_slot()) < 0:
             self.supervisor.idle()
-        queue, at, kind = engine.queue, slot * (4 * WORDS), kind | self.flags
-        pack_into("8i", queue, at, kind, 0, cruise, accel, length, period, self.tool, feed)
+        queue, at = engine.queue, slot * (4 * WORDS)
+        pack_into("8i", queue, at, kind | self.flags, 0, 0, 0, length, period, self.tool, feed)
         pack_into("6i", queue, at + 4 * SHAPE, *shape)
-        pack_into("4i", queue, at + 4 * TAG, self.tag, corner, gain, limit)
-        look_back(queue, slot, engine.capacity - 1, engine.publish() - 1)
+        queue[slot * WORDS + TAG] = self.tag
+        return slot
+
+    def feed(self, speed: "float | None") -> int:
+        """A speed in mm/s as the engine's speed²."""
+        if speed and speed < self.max_speed:
+            return int(speed * speed * self.squared) or 1
+        return FASTEST
+
+    def span_us(self, length_mm: float) -> int:
+        span_us = int(length_mm * self.us_per_mm) + 1
+        return span_us if span_us < _LONGEST_US else _LONGEST_US

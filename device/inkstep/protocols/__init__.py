@@ -104,8 +104,7 @@ def serve(machine: "Machine") -> None:
             supervisor.watchers.remove(protocol.receive)
             supervisor.tasks = [task for task in supervisor.tasks if task != protocol.work]
             machine.protocols.remove(protocol)
-            while supervisor.tracker:  # mpremote's soft reset must not beat the checkpoint
-                supervisor.sleep()
+            supervisor.await_checkpoint()  # or mpremote's soft reset would beat it
     finally:
-        supervisor.foreground = False
+        supervisor.foreground, supervisor.plugs = False, None
         micropython.kbd_intr(3)

@@ -103,8 +103,7 @@ class Protocol:
                 supervisor.cancel()
                 self.action = self.give_up
 
-        paused = len(supervisor.holds) > ("checkpoint" in supervisor.holds)
-        pattern = _PAUSED if paused else _RUNNING if working else _READY
+        pattern = _PAUSED if supervisor.paused() else _RUNNING if working else _READY
         if supervisor.alarm or (self.failed and not working):
             pattern = _TROUBLE
         lit = pattern >> (now_ms >> 7 & 7) & 1
@@ -155,10 +154,8 @@ class Protocol:
         return True
 
     def give_up(self) -> None:
-        supervisor = self.machine.supervisor
         self.machine.stop()
-        while supervisor.tracker:
-            supervisor.sleep()
+        self.machine.supervisor.await_checkpoint()
         checkpoint = inkstep.load("checkpoint", True)
         if checkpoint:
             checkpoint.forget()

@@ -6,17 +6,15 @@
 `receive` is a watcher, so it runs while `work` waits for room in the queue.
 """
 
-from math import sqrt
-
 import inkstep
 from inkstep import storage
-from inkstep.compat import TYPE_CHECKING, const
+from inkstep.compat import TYPE_CHECKING, const, micropython, ptr8
 from inkstep.errors import Alarm, MachineError, OutOfBounds, Stopped
-from inkstep.gcode.interpreter import ACTION, SPINDLE, STOP, SYSTEM, Interpreter
-from inkstep.motion.engine import SPEED, STREAMING
+from inkstep.gcode.interpreter import ACTION, G4, G10, M0, M1, M5, SPINDLE, STOP, Interpreter
+from inkstep.motion.engine import STREAMING
+from inkstep.protocols.grbl_status import status
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
     from typing import Any
 
     from inkstep.machine import Machine
@@ -26,9 +24,24 @@ BUFFER_BYTES = const(512)  # what a sender may have unanswered; twice as much re
 _LONGEST_LINE = const(256)
 _FILE = "grbl.json"
 
+# Real-time bytes. All from _RESUME up are such.
+_RESET = const(0x18)  # Ctrl-X
+_HOLD = const(0x21)  # !
+_STATUS = const(0x3F)  # ?
+_RESUME = const(0x7E)  # ~
+_DOOR = const(0x84)
+_CANCEL_JOG = const(0x85)
+_PING = const(0xA5)  # inkstep's own, for checked lines
 
-def coordinates(nanometres: "Sequence[float]") -> str:
-    return "%.3f,%.3f,%.3f" % tuple(each / 1e6 for each in nanometres)
+
+@micropython.viper
+def _only_text(data: ptr8, length: int) -> bool:
+    """Whether there is no real-time byte among these."""
+    for at in range(length):
+        byte = data[at]
+        if byte >= _RESUME or byte == _STATUS or byte == _HOLD or byte == _RESET:  # noqa: SIM109
+            return False
+    return True
 
 
 class Protocol:
@@ -94,20 +107,24 @@ class Protocol:
         if full and self.patient and not self.supervisor.holds:
             return
         data, start = self.stream.read(256) or b"", 0
-        if data and (max(data) > 125 or b"?" in data or b"!" in data or b"\x18" in data):
+        if not _only_text(data, len(data)):
             for at, byte in enumerate(data):
-                if byte > 125 or byte == 63 or byte == 33 or byte == 24:
+                if byte >= _RESUME or byte in (_STATUS, _HOLD, _RESET):
                     self.take(data[start:at], full)
                     start = at + 1
                     self.obey(byte)
         if self.usb and data[-1:] == b"\x03":
             self.leaving = True
-            self.obey(24)
+            self.obey(_RESET)
         else:
             self.take(data[start:], full)
 
     def waiting(self) -> int:
         return sum(map(len, self.lines)) + len(self.lines) + len(self.tail)
+
+    def room(self) -> int:
+        """The bytes that a sender may add."""
+        return max(0, BUFFER_BYTES - self.waiting())
 
     def take(self, text: bytes, full: bool) -> None:
         """Cut text into lines. CR, LF and CR LF each end one."""
@@ -122,6 +139,8 @@ class Protocol:
         self.returned, self.armed = text[-1:] == b"\r", 0
         lines = (self.tail + text).replace(b"\r\n", b"\n").replace(b"\r", b"\n").split(b"\n")
         self.tail = lines.pop()[: _LONGEST_LINE + 1]
+        if lines and len(lines[0]) > _LONGEST_LINE:  # only the first can be, and it may be cut
+            lines[0] = lines[0].lstrip()[:1] + b"?" * _LONGEST_LINE  # so that no run takes it in
         self.lines.extend(lines)
         self.pending = True
 
@@ -131,14 +150,14 @@ class Protocol:
     def obey(self, byte: int) -> None:
         """Act on a real-time byte."""
         machine, supervisor = self.machine, self.supervisor
-        if byte == 63:  # ?
-            self.send(self.status())
-        elif byte == 0xA5:
+        if byte == _STATUS:
+            self.send(status(self))
+        elif byte == _PING:
             if self.session:
                 self.session.ping()
         elif self.checked() and not self.usb and byte != self.armed:
             self.armed = byte  # noise can turn a letter into any of the bytes below
-        elif byte == 24:  # Ctrl-X
+        elif byte == _RESET:
             self.lines = []  # a new list, as `work` may be halfway through the old one
             self.tail, self.streaming, self.armed = b"", False, 0
             self.resetting = self.pending = True
@@ -146,19 +165,22 @@ class Protocol:
                 supervisor.cancel()
             else:
                 supervisor.trip(Alarm("reset while moving", 6 if machine.homing else 3))
-        elif byte == 126:  # ~
+        elif byte == _RESUME:
             machine.resume()
-        elif byte == 33 or byte == 0x84 or byte == 0x85:  # !, door, jog cancel
-            door, jogging = byte == 0x84, self.mode == "Jog"
+        elif byte in (_HOLD, _DOOR, _CANCEL_JOG):
+            door, jogging = byte == _DOOR, self.mode == "Jog"
             if jogging:
                 self.cancel_jog()
             if machine.homing:
                 if door:
                     supervisor.trip(Alarm("the door opened during homing", 7))
-            elif (door or (byte == 33 and not jogging)) and self.state() not in ("Alarm", "Check"):
-                machine.hold(door)
-                if door:
-                    self.mode = "Door"
+            elif self.state() in ("Alarm", "Check"):
+                pass
+            elif door:
+                machine.hold(True)
+                self.mode = "Door"
+            elif byte == _HOLD and not jogging:
+                machine.hold()
         elif 0x90 <= byte <= 0x9E:
             overrides = inkstep.load("motion.overrides", True)
             if overrides:
@@ -180,7 +202,7 @@ class Protocol:
             if self.streaming and not supervisor.alarm:  # the lines to come would leave a gap
                 supervisor.trip(Alarm("the moves were cancelled", 3))
             self.stops, self.streaming = supervisor.stops, False
-            self.interpreter.modes[SPINDLE] = 10005
+            self.interpreter.modes[SPINDLE] = M5
         if supervisor.alarm is not self.alarm:
             self.alarm = alarm = supervisor.alarm
             if alarm:
@@ -213,29 +235,6 @@ class Protocol:
         runner = self.machine.runner
         return bool(self.checked() or self.supervisor.tracker or (runner and runner.active()))
 
-    def status(self) -> str:
-        machine, interpreter, mask = self.machine, self.interpreter, self.kept["report"]
-        engine, planner = machine.engine, machine.planner
-        system, shift = interpreter.offsets[interpreter.modes[SYSTEM] // 10 - 54], interpreter.shift
-        offset = [system[axis] + shift[axis] for axis in (0, 1, 2)]
-        x, y = machine.position
-        place = [x * 1e6, y * 1e6, interpreter.position[2]]
-        if not mask & 1:
-            place = [place[axis] - offset[axis] for axis in (0, 1, 2)]
-        text = "<%s|%sPos:%s" % (self.state(), "WM"[mask & 1], coordinates(place))
-        if mask & 2:
-            room = engine.capacity - engine.queued(), max(0, BUFFER_BYTES - self.waiting())
-            text += "|Bf:%d,%d" % room
-        speed = sqrt(engine.state[SPEED] / planner.squared)
-        text += "|FS:%.0f,%.0f" % (speed * 60, machine.power * interpreter.max_power)
-        pins = "D" if "lid" in self.supervisor.holds else ""
-        for options, switch in zip(machine.config["homing"], machine.limits.switches):
-            if switch.pressed:
-                pins += options["axis"].upper()
-        scales = planner.feed_scale, planner.rapid_scale, getattr(machine.tool, "scale", 1)
-        text += (pins and "|Pn:" + pins) + "|WCO:" + coordinates(offset)
-        return text + "|Ov:%.0f,%.0f,%.0f>" % tuple(100 * scale for scale in scales)
-
     # What waits its turn
 
     def work(self) -> None:
@@ -244,7 +243,7 @@ class Protocol:
             self.resetting = False
             machine.stop()
             self.supervisor.resume("jog")
-            machine.planner.feed_scale = machine.planner.rapid_scale = 1.0
+            machine.planner.feed_percent = machine.planner.rapid_percent = 100
             if hasattr(machine.tool, "override"):
                 machine.tool.override(1.0)
             if not self.leaving:
@@ -313,19 +312,20 @@ class Protocol:
             self.streaming = True
             if self.lines:
                 batch = [line] + self.lines
-                spare = interpreter.spare(batch, 0)
-                if spare and max(map(len, batch)) <= _LONGEST_LINE:
-                    line, self.spared = batch[spare], spare
+                if len(batch) > 3:  # a job, rather than a command or two
+                    supervisor.hurry()
+                self.spared = interpreter.spare(batch, 0)
+                line = batch[self.spared]
             try:
                 interpreter.execute(line)
             except OutOfBounds as error:
                 raise Alarm(str(error), 2)
             action, stop = interpreter.modes[ACTION], interpreter.modes[STOP]
-            if action == 40 or action == 100 or stop >= 0:  # senders wait on these replies
+            if stop >= 0 or (action >= 0 and action in (G4, G10)):  # senders wait on these replies
                 supervisor.wait()
-                while stop == 10000 and "user" in supervisor.holds:
+                while stop == M0 and "user" in supervisor.holds:
                     supervisor.idle()
-                if action == 100:
+                if action == G10:
                     self.keep()
-                if stop > 10001:
+                if stop > M1:
                     self.send("[MSG:Pgm End]")

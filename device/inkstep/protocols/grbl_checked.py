@@ -15,7 +15,7 @@ import json
 import inkstep
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import MachineError, Stopped
-from inkstep.gcode.interpreter import STOP, Interpreter
+from inkstep.gcode.interpreter import M0, STOP, Interpreter
 from inkstep.motion.engine import STREAMING, TAG
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Session:
         holds, state = self.supervisor.holds, self.state
         if "user" not in holds:
             self.pause = 0
-        if self.running and len(holds) > ("checkpoint" in holds):
+        if self.running and self.supervisor.paused():
             state = "hold" if self.machine.engine.still() else "braking"
         line = self.machine.engine.state[TAG] if self.running else 0
         self.say(
@@ -127,6 +127,7 @@ class Session:
         elif how == "X":
             machine.clear()
         with self.supervisor:
+            self.supervisor.hurry()
             machine.up()
             self.interpreter = Interpreter(machine)
             self.stops = self.supervisor.stops
@@ -156,7 +157,7 @@ class Session:
                         if supervisor.cancelled:
                             raise
                         raise MachineError("%d: %s" % (number + spare, error), error.code)
-                    if interpreter.modes[STOP] == 10000:
+                    if interpreter.modes[STOP] == M0:
                         self.pause = number
                 self.next += 1 + spare
 

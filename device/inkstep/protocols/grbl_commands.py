@@ -6,8 +6,9 @@ import inkstep
 from inkstep.compat import TYPE_CHECKING, ticks_diff
 from inkstep.errors import MachineError, Stopped
 from inkstep.gcode import words
-from inkstep.gcode.interpreter import MOTION, SPINDLE, Interpreter, code_name
-from inkstep.protocols.grbl import BUFFER_BYTES, coordinates
+from inkstep.gcode.interpreter import G1, M5, MOTION, SPINDLE, Interpreter, code_name
+from inkstep.protocols.grbl import BUFFER_BYTES
+from inkstep.protocols.grbl_status import coordinates
 
 if TYPE_CHECKING:
     from inkstep.protocols.grbl import Protocol
@@ -79,8 +80,8 @@ def _run_at_rest(grbl: "Protocol", name: str, value: str) -> None:
     _require(grbl, "Idle" if name in ("C", "F=") else "Alarm")
     grbl.streaming = False
     if name == "H":
-        grbl.interpreter.modes[SPINDLE] = 10005
-        machine.planner.feed_scale = 1.0  # homing has speeds of its own
+        grbl.interpreter.modes[SPINDLE] = M5
+        machine.planner.feed_percent = 100  # homing has speeds of its own
         machine.home()
     elif name == "C":
         rehearsal = inkstep.load("gcode.rehearsal").Rehearsal(machine)
@@ -108,13 +109,13 @@ def _jog(grbl: "Protocol", line: bytes) -> None:
     if not (seen & _FEED and seen & _AXES):
         raise MachineError("a jog needs F, and X, Y or Z", 26 if seen & _FEED else 22)
     modes, feed, power = interpreter.modes, interpreter.feed, machine.power
-    planner, scale = machine.planner, machine.planner.feed_scale
+    planner, percent = machine.planner, machine.planner.feed_percent
     with machine.supervisor:
         if grbl.resetting:
             return
-        grbl.mode, grbl.streaming, planner.feed_scale = "Jog", False, 1.0
+        grbl.mode, grbl.streaming, planner.feed_percent = "Jog", False, 100
         interpreter.modes = modes[:]
-        interpreter.modes[MOTION] = 10
+        interpreter.modes[MOTION] = G1
         if interpreter.laser:
             machine.power = 0  # a jog never burns
         try:
@@ -122,7 +123,7 @@ def _jog(grbl: "Protocol", line: bytes) -> None:
         except Stopped:
             pass
         finally:
-            interpreter.modes, interpreter.feed, planner.feed_scale = modes, feed, scale
+            interpreter.modes, interpreter.feed, planner.feed_percent = modes, feed, percent
             if interpreter.laser:
                 machine.power = power
 

@@ -13,7 +13,7 @@ OPTIONAL = {
     "the position across a soft reset": ("retention",),
     "resuming jobs": ("checkpoint", "resume"),
     "Grbl's overrides": ("motion.overrides",),
-    "merging tiny lines": ("gcode.chords",),
+    "merging tiny lines": ("gcode.chords", "motion.runs", "holes"),
     "reload()": ("live",),
     "other kinematics": ("motion.curved",),
     "backlash": ("motion.backlash",),

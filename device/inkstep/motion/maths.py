@@ -1,0 +1,37 @@
+"""Arithmetic for the planner that fits viper's 32-bit integers."""
+
+from inkstep.compat import const, micropython
+
+_MOST = const(1024000000)
+
+
+@micropython.viper
+def scale(value: int, times: int, over: int) -> int:
+    """value * times / over, to 14 bits or better, and at most 32000². `times` is under 65536."""
+    whole = value // over
+    if times and whole >= _MOST // times:
+        return _MOST
+    rest = value - whole * over
+    while rest >> 15:
+        rest, over = rest >> 1, over >> 1
+    return whole * times + rest * times // over
+
+
+@micropython.viper
+def root(square: int, above: int) -> int:
+    """The square root, rounded down, but at most `above`, from where Newton's method starts."""
+    while above * above > square:
+        above = (above + square // above) >> 1
+    return above
+
+
+@micropython.viper
+def hypot(x: int, y: int) -> int:
+    """The length of (x, y), rounded up. Each may be as large as 46000."""
+    x, y = x if x > 0 else 0 - x, y if y > 0 else 0 - y
+    if x < y:
+        x, y = y, x
+    if y == 0:
+        return x
+    extra = y * y // (2 * x + (y * 7 >> 4))  # (x + extra)² = x² + y², solved by trying twice
+    return x + y * y // (2 * x + extra) + 1
