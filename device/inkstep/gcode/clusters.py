@@ -19,6 +19,8 @@ _LONGEST_S = 0.03  # that a move may take
 _ROUNDING_UM = const(1)
 _S = const(18)
 _X = const(23)
+
+# Viper can only build in a module's own constants, so these are copies from words.py.
 _CODE_COUNT = const(52)
 _CODES = const(54)
 _CLUSTER = const(64)

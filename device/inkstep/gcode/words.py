@@ -10,7 +10,7 @@ CODE_COUNT = const(52)
 CLUSTER_COUNT = const(53)
 CODES = const(54)  # G words as tenths (G92.1 is 921), and M words as M_CODE + their number
 CLUSTER = const(64)  # the values of S10:40:255
-_END = const(80)  # where an error was found
+LAST_WORD = const(80)  # where in the line the latest word began; it ends the cluster
 M_CODE = const(10000)
 
 _G = const(6)
@@ -19,7 +19,7 @@ _S = const(18)
 
 
 def new_values() -> "array[int]":
-    return array("i", range(_END + 1))
+    return array("i", range(LAST_WORD + 1))
 
 
 @micropython.viper
@@ -29,7 +29,7 @@ def scan(line: ptr8, length: int, values: ptr32) -> int:
     letter = -1
     while at < length:
         char = line[at]
-        values[_END] = at
+        values[LAST_WORD] = at
         at += 1
         if char == 32 or char == 10 or char == 13 or char == 9 or char == 37:  # space, or %
             continue
@@ -92,7 +92,7 @@ def scan(line: ptr8, length: int, values: ptr32) -> int:
             values[2 * letter] = sign * whole
             values[2 * letter + 1] = sign * fraction
             if letter == _S:
-                if cluster == _END - CLUSTER or sign < 0:
+                if cluster == LAST_WORD - CLUSTER or sign < 0:
                     return -4
                 values[CLUSTER + cluster] = whole
                 cluster += 1
@@ -111,7 +111,7 @@ def split(line: bytes, values: "array[int]") -> int:
     seen = scan(line, len(line), values)
     if seen >= 0:
         return seen
-    at = values[_END]
+    at = values[LAST_WORD]
     char = chr(line[at]) if 32 < line[at] < 127 else "byte %d" % line[at]
     if char == ",":
         cause = "a comma; numbers need a decimal point"

@@ -33,5 +33,7 @@ def hypot(x: int, y: int) -> int:
         x, y = y, x
     if y == 0:
         return x
-    extra = y * y // (2 * x + (y * 7 >> 4))  # (x + extra)² = x² + y², solved by trying twice
-    return x + y * y // (2 * x + extra) + 1
+    extra = y * 7 >> 4
+    for _ in range(3):  # (x + extra)² = x² + y², and each try is six times as close
+        extra = y * y // (2 * x + extra)
+    return x + extra + 1

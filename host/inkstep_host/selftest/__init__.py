@@ -8,8 +8,12 @@ from typing import Any
 from inkstep_host.errors import InkstepError
 from inkstep_host.machines.fields import Table
 
+Evaluate = Callable[[str], Any]
+Figures = Iterator[tuple[str, float]]
+
 LINE_RATES = (25_000, 50_000, 100_000, 200_000, 400_000)
 ARC_RATES = (25_000, 50_000, 100_000, 200_000)
+CURVES = {"curve": "True", "collecting": "True, True", "every_line_planned": "False"}
 
 
 def check_machine(config: Table) -> None:
@@ -31,9 +35,7 @@ def script() -> str:
     return ast.unparse(tree)
 
 
-def measure(evaluate: Callable[[str], Any]) -> Iterator[tuple[str, float]]:
-    """Each figure's name and value. `evaluate` works out an expression after `script()`."""
-
+def step_figures(evaluate: Evaluate) -> Figures:
     def highest(rates: tuple[int, ...], arc: bool) -> int:
         reached = 0
         for rate in rates:
@@ -42,16 +44,26 @@ def measure(evaluate: Callable[[str], Any]) -> Iterator[tuple[str, float]]:
             reached = rate
         return reached
 
+    yield "two_axis_steps_s", highest(LINE_RATES, False)
+    yield "arc_steps_s", highest(ARC_RATES, True)
+    yield "cpu_left_at_100k_percent", round(100 * evaluate("cpu_left(100000)"))
+
+
+def line_figures(evaluate: Evaluate) -> Figures:
+    evaluate("write_curve()")
+    for name, arguments in CURVES.items():
+        rate, underruns = evaluate(f"lines({arguments})")
+        yield f"{name}_lines_s", round(rate)
+        yield f"{name}_underruns", underruns
+    garbage, collection_ms = evaluate("garbage()")
+    yield "garbage_bytes_per_line", round(garbage)
+    yield "collection_ms", round(collection_ms, 1)
+
+
+def measure(evaluate: Evaluate) -> Figures:
+    """Each figure's name and value. `evaluate` works out an expression after `script()`."""
     try:
-        yield "two_axis_steps_s", highest(LINE_RATES, False)
-        yield "arc_steps_s", highest(ARC_RATES, True)
-        yield "cpu_left_at_100k_percent", round(100 * evaluate("cpu_left(100000)"))
-        for name, arguments in (("curve", "1500, True"), ("every_line_planned", "300, False")):
-            rate, underruns = evaluate(f"lines({arguments})")
-            yield f"{name}_lines_s", round(rate)
-            yield f"{name}_underruns", underruns
-        garbage, collection_ms = evaluate("garbage()")
-        yield "garbage_bytes_per_planned_line", round(garbage)
-        yield "collection_ms", round(collection_ms, 1)
+        yield from step_figures(evaluate)
+        yield from line_figures(evaluate)
     finally:
         evaluate("finish()")

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 time: "Any" = _time
 m = inkstep.open()
 usual = m.config
-JOB = inkstep.ROOT + "selftest.gcode"
+JOB, LINES = inkstep.ROOT + "selftest.gcode", 1885
 
 
 def prepare(steps_per_mm: float, speed: float, acceleration: float, **more: float) -> None:
@@ -54,7 +54,8 @@ def finish() -> None:
     m.configure()
     m.zero()
     m.motors.enable(False)
-    m.supervisor.homed = False
+    m.supervisor.homed, m.supervisor.plugs = False, None
+    inkstep.load("storage").remove("selftest.gcode")
 
 
 def timed(action: "Callable[[], object]") -> float:
@@ -97,41 +98,49 @@ def cpu_left(rate: int) -> float:
     return alone * 200 / shared
 
 
-def curve(count: int) -> "Any":
-    """The lines of a job: 0.1 mm segments on a circle of radius 30 mm."""
-    yield "G1 F24000\n"
-    for i in range(1, count + 1):
-        yield "G1 X%.3f Y%.3f\n" % (30 * math.sin(i / 300), 30 - 30 * math.cos(i / 300))
+def write_curve() -> None:
+    """A job of 0.1 mm segments, once round a circle of radius 30 mm."""
+    with open(JOB, "w") as file:
+        file.write("G1 F24000\n")
+        for i in range(1, LINES + 1):
+            x, y = 30 * math.sin(i / 300), 30 - 30 * math.cos(i / 300)
+            file.write("G1 X%.3f Y%.3f\n" % (x, y))
+    getattr(os, "sync", int)()
 
 
-def lines(count: int, chords: bool) -> "tuple[float, int]":
-    """Lines/s from a file, on a machine that could take 2290, and the underruns."""
+def lines(chords: bool, collect: bool = False) -> "tuple[float, int]":
+    """Lines/s from that file, ramps included, and the underruns.
+
+    If `collect`, garbage is also collected every 200 ms.
+    """
     prepare(80, 250, 3000, chord_tolerance=0.25 / 80 if chords else 0)
-    try:
-        with open(JOB, "w") as file:
-            for line in curve(count):
-                file.write(line)
-        getattr(os, "sync", int)()
-        job = inkstep.load("job")
-        runner = job.Runner(
-            inkstep.Handle.machine, job.Job(inkstep.Handle.machine, JOB), "", (0, 0)
-        )
-        before = m.engine.state[UNDERRUNS]
-        gc.collect()
-        return count / timed(lambda: runner.start(True)), m.engine.state[UNDERRUNS] - before
-    finally:
-        os.remove(JOB)
+    machine, job, due_ms = inkstep.Handle.machine, inkstep.load("job"), [0]
+
+    def collector(now_ms: int) -> None:
+        if now_ms // 200 != due_ms[0]:
+            due_ms[0] = now_ms // 200
+            gc.collect()
+
+    runner = job.Runner(machine, job.Job(machine, JOB), "", (0, 0))
+    inkstep.load("gcode.chords", True)
+    machine.room()
+    machine.supervisor.hurry()
+    if collect:
+        machine.supervisor.watchers.append(collector)
+    before = m.engine.state[UNDERRUNS]
+    return LINES / timed(lambda: runner.start(True)), m.engine.state[UNDERRUNS] - before
 
 
 def garbage() -> "tuple[float, float]":
-    """Bytes allocated for each planned line, and the milliseconds that a collection takes."""
+    """Bytes allocated for each line of that file, and the milliseconds that a collection takes."""
     prepare(80, 250, 3000)
-    interpreter = inkstep.load("gcode.interpreter").Interpreter(inkstep.Handle.machine)
-    texts = [line.encode() for line in curve(8)]
-    for text in texts[:5]:
-        interpreter.execute(text)
-    gc.collect()
-    before = gc.mem_alloc()  # type: ignore[attr-defined]
-    for text in texts[5:]:
-        interpreter.execute(text)
-    return (gc.mem_alloc() - before) / 4, timed(gc.collect) * 1000  # type: ignore[attr-defined]
+    job = inkstep.load("job").Job(inkstep.Handle.machine, JOB)
+    m.supervisor.hurry()
+    for end in 60, 260:  # the first lines load code
+        gc.collect()
+        before, first = gc.mem_alloc(), job.number  # type: ignore[attr-defined]
+        while job.number < end:
+            job.step()
+    made = gc.mem_alloc() - before  # type: ignore[attr-defined]
+    job.close()
+    return made / (job.number - first), timed(gc.collect) * 1000
