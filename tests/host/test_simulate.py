@@ -11,7 +11,7 @@ from inkstep_host import cli
 from inkstep_host.marks import Path
 from inkstep_host.simulation import largest_error
 from inkstep_host.virtual.board import FirmwareError, VirtualBoard
-from support import run
+from support import run, virtual_command
 
 SVG = """<svg xmlns="http://www.w3.org/2000/svg" width="100mm" height="100mm" viewBox="0 0 100 100"
   fill="none" stroke="black"><rect x="10" y="10" width="30" height="20"/>
@@ -97,3 +97,12 @@ def test_elsewhere_simulate_points_to_preview(monkeypatch, capsys):
     monkeypatch.setattr("platform.machine", lambda: "arm64")
     assert cli.main(["simulate", "--text", "a"]) == 1
     assert "inkstep preview" in capsys.readouterr().err
+
+
+def test_the_virtual_board_is_ready_only_once_a_slow_boot_has_ended(tmp_path):
+    (tmp_path / "main.py").write_text(
+        "import time\nend = time.ticks_ms() + 500\nwhile time.ticks_ms() < end: pass\n"
+        "open('booted', 'w').close()\n"
+    )
+    with virtual_command("--root", tmp_path):
+        assert (tmp_path / "booted").exists()

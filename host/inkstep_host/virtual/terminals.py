@@ -5,6 +5,7 @@ import os
 import re
 import select
 import signal
+import time
 import tty
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +14,7 @@ from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.launcher import FRIENDLY_RESET, RAW_RESET
 
 _MOST_UNSENT = 1 << 16
+_LONGEST_BOOT_S = 5  # a main.py of the user's own may never end
 
 
 class _Terminal:
@@ -55,7 +57,8 @@ class Terminals:
     def run(self, ready: Callable[[], object] = lambda: None) -> None:
         """Serves until `stopping` is set. Calls `ready` once the board has booted."""
         board, mode = self.board, "friendly"
-        board.at(board.now + 0.1, ready)
+        deadline = time.monotonic() + _LONGEST_BOOT_S
+        board.at(board.now + 0.1, lambda: self._await_boot(ready, deadline))
         try:
             while not self.stopping:
                 startup = ["boot.py"] if mode == "raw" else ["boot.py", "main.py"]
@@ -73,6 +76,14 @@ class Terminals:
             self.uart.close()
             for pipe in (self._stdin, self._typed, self._printed, self._stdout):
                 os.close(pipe)
+
+    def _await_boot(self, ready: Callable[[], object], deadline: float) -> None:
+        """The boot is over when the REPL or a protocol reads USB. Earlier, a Ctrl-C can be lost."""
+        board = self.board
+        if self._ctrl_c_raises() and time.monotonic() < deadline:
+            board.at(board.now + 0.02, lambda: self._await_boot(ready, deadline))
+        else:
+            ready()
 
     def _pump(self) -> bool:
         board = self.board
@@ -107,11 +118,13 @@ class Terminals:
 
     def _interrupt(self) -> bool:
         """Raises KeyboardInterrupt, unless MicroPython is taking 0x03 as data."""
-        process = self.board.process
-        assert process
-        status = Path(f"/proc/{process.pid}/status").read_text()
+        assert self.board.process
+        if raises := self._ctrl_c_raises():
+            self.board.process.send_signal(signal.SIGUSR1)
+        return raises
+
+    def _ctrl_c_raises(self) -> bool:
+        assert self.board.process
+        status = Path(f"/proc/{self.board.process.pid}/status").read_text()
         caught = int(re.findall(r"SigCgt:\s*(\w+)", status)[0], 16)
-        enabled = all(caught >> (number - 1) & 1 for number in (signal.SIGINT, signal.SIGUSR1))
-        if enabled:
-            process.send_signal(signal.SIGUSR1)
-        return enabled
+        return all(caught >> (number - 1) & 1 for number in (signal.SIGINT, signal.SIGUSR1))
