@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from inkstep_host import workpiece
+from inkstep_host import resources, workpiece
 from inkstep_host.arcs import fit_arcs
 from inkstep_host.drawing import Bounds, Drawing, Layer, Stroke, bounds_of, lengths_mm, pack, unpack
 from inkstep_host.errors import InkstepError
 from inkstep_host.job import Job
 from inkstep_host.placement import check_reach, describe_misfit, place
 from inkstep_host.readers.kinds import input_kind
-from inkstep_host.settings import JobOptions, Placement, RasterOptions
+from inkstep_host.readers.options import ImageOptions, TextOptions
+from inkstep_host.settings import GcodeOptions, JobOptions, Placement, RasterOptions, SvgOptions
 from inkstep_host.writer import JobWriter
 
 Config = dict[str, Any]
@@ -46,28 +47,49 @@ def build_job(
 
         config = machines.load(str(machine))
     options = options or JobOptions()
+    kinematics = config.get("kinematics", {}).get("type", "cartesian")
+    if not (module := resources.FIRMWARE / "kinematics" / f"{kinematics}.py").exists():
+        raise InkstepError(
+            f"planning for the board's own kinematics needs it here too: copy {module.name} to "
+            f"{module.parent}"
+        )
     if options.passes > 1 and config["tool"]["type"] == "none":
         raise InkstepError(f"{config['name']} cannot lift its pen between --passes")
     whole_machine = config
     if options.placement.workpiece_mm:
         config, placement = workpiece.on_workpiece(config, options.placement)
         options = replace(options, placement=placement)
+    kind = "text" if source is None else input_kind(Path(source))
     if source is None:
         from inkstep_host.readers.text import read_text
 
         job = job_from_drawing(read_text(text or "", options.text), "text", config, options)
     else:
-        job = CONVERTERS[input_kind(Path(source))](Path(source), config, options)
-    if config.get("kinematics", {}).get("type", "cartesian") not in _RECTANGULAR:
+        job = CONVERTERS[kind](Path(source), config, options)
+    if kinematics not in _RECTANGULAR:
         check_reach(job)  # only the machine's own kinematics know what it can reach
     if options.placement.workpiece_mm:
         workpiece.check_on_workpiece(job)
         job.config = whole_machine
-    if options.raster != RasterOptions() and not hasattr(job, "scan"):
-        job.warnings.append(
-            "the flags for --mode raster do nothing here: it needs an image and a laser"
-        )
+    job.warnings += _idle_flags(options, kind, job)
     return workpiece.frame(job) if options.frame else job
+
+
+def _idle_flags(options: JobOptions, kind: str, job: Job) -> list[str]:
+    """A warning for each group of flags that was given, and that this job has no use for."""
+    burnt, laser = hasattr(job, "scan"), job.config["tool"]["type"] == "laser"
+    tracing = replace(options.image, dpi=None)
+    if burnt:
+        tracing = replace(tracing, mode=None, invert=False)
+    groups = {
+        "an SVG": kind != "svg" and replace(options.svg, dpi=None) != SvgOptions(),
+        "G-code": kind != "gcode" and options.gcode != GcodeOptions(),
+        "--text": kind != "text" and options.text != TextOptions(),
+        "tracing an image": (kind != "image" or burnt) and tracing != ImageOptions(),
+        "burning an image on a laser": not burnt and options.raster != RasterOptions(),
+        "a laser's power": not laser and (options.power_percent or options.constant_power),
+    }
+    return [f"the flags for {use} do nothing here" for use, idle in groups.items() if idle]
 
 
 def _convert_svg(path: Path, config: Config, options: JobOptions) -> Job:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
 import zlib
@@ -160,6 +161,28 @@ def test_the_size_limit_holds_after_unpacking(inkstep, monkeypatch):
 )  # fmt: skip
 def test_bad_usage_exits_with_2(inkstep, words):
     assert inkstep("preview", *words.split())[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "idle"),
+    [
+        ("in.png --hatch 1", "an SVG"),
+        ("in.svg --mode hatch", "tracing an image"),
+        ("in.png --machine laser --threshold 9", "tracing an image"),
+        ("in.png --dither jarvis", "burning an image on a laser"),
+        ("in.svg --pen z", "G-code"),
+        ("in.svg --font timesr", "--text"),
+        ("in.svg --power 50", "a laser's power"),
+        ("in.svg --hatch 9 --dpi 90", None),
+        ("in.png --mode hatch --dpi 90", None),
+        ("in.png --machine laser --mode raster --invert --dpi 90 --power 50 --gamma 2", None),
+    ],
+)
+def test_a_flag_that_does_nothing_is_named(inkstep, words, idle):
+    Image.radial_gradient("L").resize((24, 24)).save("in.png")
+    status, _, err = inkstep("convert", *words.split())
+    named = re.findall("the flags for (.*) do nothing", err)
+    assert (status, named) == (0, [idle] if idle else [])
 
 
 def test_a_file_name_stays_text(inkstep):

@@ -42,6 +42,9 @@ def test_a_file_as_windows_saves_it_is_the_same_machine(tmp_path, encoding):
         ("[0, 0, 300, 220]", "[0, 0, -300, 220]", "each max above its min"),
         ("steps_per_mm = 80", "", "motor x needs either"),
         ('axis = "y"', 'axis = "x"', "[[homing]] must come once"),
+        ("format = 1", "model = {backlsh = 1}", "model.backlsh; did you mean backlash?"),
+        ("format = 1", "model = {backlash = [1, 2, 3]}", "model.backlash must be a number from 0"),
+        ("format = 1", "model = {start = 5}", "model.start must be a list of 2 numbers"),
         ("format = 1", "format = 2", "from a newer inkstep"),
     ],
 )
@@ -49,6 +52,11 @@ def test_a_mistake_is_named(tmp_path, old, new, words):
     with pytest.raises(InkstepError) as raised:
         load_text(tmp_path, PLOTTER.replace(old, new, 1))
     assert words in str(raised.value) and "plotter.toml" in str(raised.value)
+
+
+def test_homing_round_each_job_needs_switches():
+    with pytest.raises(InkstepError, match="home_each_job needs switches"):
+        machines.load("gantry", home_each_job=True)
 
 
 def test_an_unknown_name_lists_the_built_in_machines():

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from board_support import bench, complaint, printed_json
-from inkstep_host import board_files, cli, link
+from inkstep_host import board_files, cli, link, resources
 
 SVG = """<svg xmlns="http://www.w3.org/2000/svg" width="40mm" height="40mm" viewBox="0 0 40 40">
 <path d="M 10 30 L 30 30 L 30 15" fill="none" stroke="black"/></svg>"""
@@ -132,3 +132,14 @@ def test_a_board_without_inkstep_is_sent_to_install(tmp_path, drawing, capsys):
     with bench(tmp_path / "root") as blank:
         assert blank.inkstep("upload", drawing) == 1
     assert "run `inkstep install`" in complaint(capsys)
+
+
+def test_a_kinematics_that_only_the_board_has_is_asked_for(drawing, capsys):
+    source = (resources.FIRMWARE / "kinematics" / "cartesian.py").read_text()
+    with bench() as board:
+        board.ask(
+            f"f = open('lib/inkstep/kinematics/mine.py', 'w'); f.write({source!r}); f.close()"
+        )
+        board.ask("m.configure(kinematics={'type': 'mine'})")
+        assert board.inkstep("upload", drawing) == 1
+    assert f"copy mine.py to {resources.FIRMWARE / 'kinematics'}" in complaint(capsys)

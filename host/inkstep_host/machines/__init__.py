@@ -8,6 +8,7 @@ from inkstep_host import resources
 from inkstep_host.errors import InkstepError
 from inkstep_host.machines import fields
 from inkstep_host.machines.fields import Field, Invalid, Table, choice, flag, number, positive
+from inkstep_host.machines.model import check_model
 from inkstep_host.machines.parts import Part, Pins, catalogue, switch_fields
 
 FORMAT = 1
@@ -82,6 +83,7 @@ def validate(given: Mapping[str, object]) -> Table:
         xmin, ymin, xmax, ymax = config[key]
         if xmin >= xmax or ymin >= ymax:
             raise Invalid(f"{key} must be [xmin, ymin, xmax, ymax], each max above its min")
+    check_model(config["model"])
 
     if len(config["motors"]) != 2:
         raise Invalid("there must be two [[motors]]")
@@ -92,6 +94,8 @@ def validate(given: Mapping[str, object]) -> Table:
     config["homing"] = [fields.check(axis, _HOMING, "homing.") for axis in config["homing"]]
     if config["homing"] and sorted(axis["axis"] for axis in config["homing"]) != ["x", "y"]:
         raise Invalid('[[homing]] must come once with axis = "x" and once with "y", or not at all')
+    if config["home_each_job"] and not config["homing"]:
+        raise Invalid("home_each_job needs switches, as [[homing]] tables")
     config["kinematics"] = _part("kinematics", "kinematics", config["kinematics"])
     config["tool"] = _part("tools", "tool", config["tool"], _TOOL)
     for kind, shared in (("sensors", None), ("protocols", {"optional": flag(False)})):
