@@ -54,11 +54,6 @@ def test_a_mistake_is_named(tmp_path, old, new, words):
     assert words in str(raised.value) and "plotter.toml" in str(raised.value)
 
 
-def test_homing_round_each_job_needs_switches():
-    with pytest.raises(InkstepError, match="home_each_job needs switches"):
-        machines.load("gantry", home_each_job=True)
-
-
 def test_an_unknown_name_lists_the_built_in_machines():
     with pytest.raises(InkstepError, match=r"no machine or file called ploter.*corexy.*plotter"):
         machines.load("ploter")

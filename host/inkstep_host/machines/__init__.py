@@ -94,8 +94,6 @@ def validate(given: Mapping[str, object]) -> Table:
     config["homing"] = [fields.check(axis, _HOMING, "homing.") for axis in config["homing"]]
     if config["homing"] and sorted(axis["axis"] for axis in config["homing"]) != ["x", "y"]:
         raise Invalid('[[homing]] must come once with axis = "x" and once with "y", or not at all')
-    if config["home_each_job"] and not config["homing"]:
-        raise Invalid("home_each_job needs switches, as [[homing]] tables")
     config["kinematics"] = _part("kinematics", "kinematics", config["kinematics"])
     config["tool"] = _part("tools", "tool", config["tool"], _TOOL)
     for kind, shared in (("sensors", None), ("protocols", {"optional": flag(False)})):
