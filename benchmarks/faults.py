@@ -26,7 +26,7 @@ from scipy.spatial import KDTree
 from inkstep_host import boards, bundle, machines
 from inkstep_host.job import Job
 from inkstep_host.machines.fields import Table
-from inkstep_host.sender.session import Drawing
+from inkstep_host.sender.session import StreamedJob
 from inkstep_host.sender.stream import Halted
 from inkstep_host.sender.wire import Silent, Wire
 from inkstep_host.virtual.board import VirtualBoard
@@ -189,7 +189,7 @@ class Run:
             port.boot(self.script)
 
     def stream(self, port: UartPort) -> None:
-        drawing = Drawing(Job(self.lines, self.board.config, "job"))
+        drawing = StreamedJob(Job(self.lines, self.board.config, "job"))
         planned = False
         for _ in range(5):
             wire = Wire(port)

@@ -19,8 +19,7 @@ from scipy.ndimage import gaussian_filter
 from inkstep_host import machines
 from inkstep_host.job import Job
 from inkstep_host.pipeline import build_job
-from inkstep_host.readers.options import ImageOptions
-from inkstep_host.settings import JobOptions, Placement, RasterOptions
+from inkstep_host.settings import ImageOptions, JobOptions, Placement, RasterOptions
 from inkstep_host.simulation import simulate
 from inkstep_host.virtual.board import VirtualBoard
 

@@ -18,7 +18,7 @@ from inkstep_host.errors import InkstepError
 from inkstep_host.job import Job
 from inkstep_host.joints import kinematics_of
 from inkstep_host.machines.fields import Table
-from inkstep_host.readers.options import TextOptions
+from inkstep_host.settings import TextOptions
 from inkstep_host.writer import number, preamble
 
 NAMES = "ABCD"

@@ -18,8 +18,15 @@ from inkstep_host.errors import InkstepError
 from inkstep_host.job import Job
 from inkstep_host.placement import check_reach, describe_misfit, place
 from inkstep_host.readers.kinds import input_kind
-from inkstep_host.readers.options import ImageOptions, TextOptions
-from inkstep_host.settings import GcodeOptions, JobOptions, Placement, RasterOptions, SvgOptions
+from inkstep_host.settings import (
+    GcodeOptions,
+    ImageOptions,
+    JobOptions,
+    Placement,
+    RasterOptions,
+    SvgOptions,
+    TextOptions,
+)
 from inkstep_host.writer import JobWriter
 
 Config = dict[str, Any]

@@ -7,7 +7,7 @@ import numpy as np
 
 from inkstep_host import machines
 from inkstep_host.job import Job
-from inkstep_host.sender.session import Drawing
+from inkstep_host.sender.session import StreamedJob
 from inkstep_host.sender.wire import Wire
 
 
@@ -87,7 +87,7 @@ def test_real_time_bytes_in_a_dense_job_then_checked_lines_and_ctrl_c(pico):
 
     wire = Wire(Port())
     job = Job(["G0 X1 Y1", "G1 X2 Y3 F6000"], machines.load("plotter"), "job")
-    stream = Drawing(job).begin(wire, wire.describe())
+    stream = StreamedJob(job).begin(wire, wire.describe())
     while stream.step():
         pass
     assert [board.steps(axis)[1][-1] for axis in "xy"] == [160, 240]

@@ -7,8 +7,7 @@ from pytest import approx
 
 from inkstep_host import machines
 from inkstep_host.pipeline import build_job
-from inkstep_host.readers.options import ImageOptions
-from inkstep_host.settings import JobOptions, Placement, RasterOptions
+from inkstep_host.settings import ImageOptions, JobOptions, Placement, RasterOptions
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.workpiece import Workpiece
 from support import run

@@ -15,7 +15,7 @@ from inkstep.gcode.rehearsal import Rehearsal
 from inkstep_host import boards, bundle, machines
 from inkstep_host.job import Job
 from inkstep_host.sender import replay
-from inkstep_host.sender.session import Drawing
+from inkstep_host.sender.session import StreamedJob
 from inkstep_host.sender.wire import Wire, frame
 from inkstep_host.virtual.board import FirmwareError, VirtualBoard
 from inkstep_host.virtual.uart_port import IDLE
@@ -201,7 +201,7 @@ def test_one_run_of_each_fault_in_the_campaign(seed):
 
 def stream_to_the_end(grbl, lines):
     wire = Wire(grbl.port)
-    stream = Drawing(Job(lines, grbl.board.config, "job")).begin(wire, wire.describe())
+    stream = StreamedJob(Job(lines, grbl.board.config, "job")).begin(wire, wire.describe())
     while stream.step():
         pass
 

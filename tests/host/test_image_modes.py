@@ -11,7 +11,7 @@ from shapely import LineString, MultiLineString, Point, affinity
 from inkstep_host.commands import image_options as flags
 from inkstep_host.errors import InkstepError
 from inkstep_host.readers.image import read_image
-from inkstep_host.readers.options import TRACING_MODES, ImageOptions, TextOptions
+from inkstep_host.settings import TRACING_MODES, ImageOptions, TextOptions
 
 SIDE = 120
 X, Y = np.meshgrid(np.arange(SIDE) + 0.5, np.arange(SIDE)[::-1] + 0.5)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from inkstep_host.errors import InkstepError
-from inkstep_host.readers.options import TextOptions
 from inkstep_host.readers.text import MAX_CHARACTERS, font_names, read_text
+from inkstep_host.settings import TextOptions
 
 
 def points(text, **options):

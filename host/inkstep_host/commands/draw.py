@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from inkstep_host.sender import console, saved
-    from inkstep_host.sender.session import Drawing
+    from inkstep_host.sender.session import StreamedJob
 
     has_input = not args.resume or args.input or args.text is not None
     if has_input:
@@ -64,16 +64,16 @@ def run(args: argparse.Namespace) -> int:
                 raise InkstepError(f"the interrupted job is {record['job']}: leave out the input")
             console.resume_stored(wire, record["job"])
             return 0
-        drawing = Drawing(job or saved.recall(record["crc"], config))
-        figures = drawing.job.summary()  # which refuses a bad job before anything moves
+        streamed = StreamedJob(job or saved.recall(record["crc"], config))
+        figures = streamed.job.summary()  # which refuses a bad job before anything moves
         print_warnings(figures["warnings"])
-        progress = console.Progress(drawing, figures["seconds"])
+        progress = console.Progress(streamed, figures["seconds"])
         if args.resume:
-            stream = drawing.resume(wire, facts, args.home, console.confirm_homing)
+            stream = streamed.resume(wire, facts, args.home, console.confirm_homing)
         else:
-            stream = drawing.begin(wire, facts, args.home)
+            stream = streamed.begin(wire, facts, args.home)
             try:
-                saved.keep(drawing.crc, drawing.job, args.input)
+                saved.keep(streamed.crc, streamed.job, args.input)
             except (OSError, InkstepError) as error:
                 print_warnings([f"--resume will need the input again ({error})"])
         console.follow(stream, progress, pause=not args.no_pause)

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from inkstep_host.commands._values import checked, whole
-from inkstep_host.readers.options import ALIGNMENTS, MODES, ImageOptions, TextOptions
+from inkstep_host.settings import ALIGNMENTS, MODES, ImageOptions, TextOptions
 from inkstep_host.units import length_mm
 
 

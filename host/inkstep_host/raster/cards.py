@@ -11,8 +11,8 @@ from inkstep_host.job import Job
 from inkstep_host.machines.fields import Table
 from inkstep_host.raster.exposure import by_power
 from inkstep_host.raster.scan import Scan, row_limits, run_up_mm
-from inkstep_host.readers.options import TextOptions
 from inkstep_host.readers.text import read_text
+from inkstep_host.settings import TextOptions
 from inkstep_host.writer import JobWriter, number, preamble
 
 PATCH_MM, PITCH_MM, LABEL_MM = 6.0, 9.0, 2.0

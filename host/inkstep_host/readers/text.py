@@ -10,7 +10,7 @@ from HersheyFonts import HersheyFonts
 
 from inkstep_host.drawing import Drawing, Layer, Stroke
 from inkstep_host.errors import InkstepError
-from inkstep_host.readers.options import ALIGNMENTS, TextOptions
+from inkstep_host.settings import ALIGNMENTS, TextOptions
 
 MAX_CHARACTERS = 100_000
 

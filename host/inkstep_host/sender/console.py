@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from inkstep_host.errors import InkstepError, one_line
 from inkstep_host.sender import replay
-from inkstep_host.sender.session import Drawing
+from inkstep_host.sender.session import StreamedJob
 from inkstep_host.sender.stream import Halted, Stream
 from inkstep_host.sender.wire import Silent, Wire
 
@@ -27,9 +27,9 @@ def _say(text: str) -> None:
 class Progress:
     """A bar on a terminal, and elsewhere a line for every tenth. Time left is the planner's."""
 
-    def __init__(self, drawing: Drawing, seconds: float) -> None:
-        self.job, self.seconds = drawing.job, seconds
-        self.fractions = replay.fractions(drawing.lines, drawing.job.config)
+    def __init__(self, streamed: StreamedJob, seconds: float) -> None:
+        self.job, self.seconds = streamed.job, seconds
+        self.fractions = replay.fractions(streamed.lines, streamed.job.config)
         self.bar: tqdm | None = None
         self.tenths = 0
 

@@ -14,7 +14,7 @@ Facts = dict[str, Any]  # from `Wire.describe`
 _NOT_HOMED = 9
 
 
-class Drawing:
+class StreamedJob:
     """A job as it is streamed. `crc` stands for its moves: names and comments do not count."""
 
     def __init__(self, job: Job) -> None:

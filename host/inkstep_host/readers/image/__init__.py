@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from inkstep_host.drawing import Bounds, Drawing
-from inkstep_host.readers.options import ImageOptions
+from inkstep_host.settings import ImageOptions
 
 
 def read_image(

@@ -19,7 +19,7 @@ from inkstep_host.readers.image.thresholding import (
     ink_depth,
     without_small,
 )
-from inkstep_host.readers.options import ImageOptions
+from inkstep_host.settings import ImageOptions
 
 MAX_HATCH_LINES = 20_000
 
