@@ -103,7 +103,7 @@ def count_characters(port: UsbPort, texts: list[str], window: int) -> None:
 
 
 def draw(port: UsbPort, texts: list[str]) -> None:
-    stream = Stream(Wire(port), "0", [bare(text) for text in texts])
+    stream = Stream(Wire(port), "0", [bare(text) for text in texts], usb=True)
     while stream.step():
         pass
 

@@ -133,10 +133,11 @@ class Machine:
             paths.runs = bool(module) and module.Runs(paths)
         return paths.runs.room() if paths.runs else 0
 
-    def polyline(self, corners: "array[int]", count: int, speed: "float | None") -> None:
-        """Draw lines in bulk, for gcode/chords.py, which has kept them inside the work area."""
+    def polyline(self, x: float, y: float, corners: "array[int]", speed: "float | None") -> None:
+        """Draw to (x, y) through a run of corners, which gcode/chords.py has found in bounds."""
         with self.supervisor:
-            self._target = self.paths.runs.draw(self._target, corners, count, self._engage(speed))
+            self.paths.runs.draw(corners, corners[-1], x, y, self._engage(speed))
+            self._target = x, y
 
     def dwell(self, seconds: float) -> None:
         """Stand still for a time, once the moves before are done."""

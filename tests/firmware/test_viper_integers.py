@@ -107,7 +107,7 @@ def test_the_arithmetic_agrees_with_pythons():
         assert maths.scale(value, times, over + 1) == pytest.approx(exact, rel=2**-13, abs=1)
         assert maths.root(value, 32000) == min(math.isqrt(value), 32000)
         x, y = (rng.randint(-46000, 46000) >> rng.randint(0, 15) for _ in "xy")
-        assert maths.hypot(x, y) == pytest.approx(math.hypot(x, y) + 0.5, rel=6e-4, abs=1)
+        assert maths.hypot(x, y) == pytest.approx(math.hypot(x, y), rel=1e-4, abs=2)
 
 
 def constants(name):

@@ -1,10 +1,10 @@
-"""Reads runs of short G1 lines, with which many programs write a curve, and draws them in bulk.
+"""Reads runs of short G1 lines, with which many programs write a curve, so that they go in bulk.
 
          .  .  .  o  .  .        Each dot is a line's end. Those that stay within `chord_tolerance`
     o  '            `  .  `  o   of one straight line need no block of their own. The corners that
     ^ here        ^ a corner     are left go to the machine as a polyline; see motion/runs.py.
 
-The run's last line is left to the interpreter, which puts the position back on exact nanometres.
+The interpreter then runs the last line, and takes the corners before it along.
 """
 
 from array import array
@@ -64,7 +64,7 @@ def _gather(
 ) -> int:
     """How many of `lines` make a run: each a G1 to X and Y, at the same feed, inside `frame`.
 
-    It stops short of needing more than `room` corners. Their number is left in the last word.
+    It stops at `room` corners, the end among them, or at one. The last word gets their number.
     """
     x0, y0, left, bottom, right, top, feed, tolerance = frame  # type: ignore[misc]
     count = found = anchor = 0
@@ -85,13 +85,13 @@ def _gather(
             break
         points[2 * count + 2], points[2 * count + 3] = x + _REACH, y + _REACH
         if count > anchor and not _along(points, anchor, count + 1, tolerance):  # type: ignore[has-type]
-            if found >= room:
+            if found + 1 >= room:
                 break
-            anchor = corners[3 * found + 2] = count
-            corners[3 * found], corners[3 * found + 1] = points[2 * count], points[2 * count + 1]
-            found += 1
+            anchor, found = count, found + 1
         count += 1
-    corners[3 * _MOST] = found
+        corners[3 * found], corners[3 * found + 1] = x + _REACH, y + _REACH
+        corners[3 * found + 2] = count
+    corners[3 * _MOST] = found + 1
     return count
 
 
@@ -104,13 +104,13 @@ class Chords:
         self.rest = 0  # calls to sit out, after one that found nothing
 
     def spare(self, lines: "Sequence[bytes]", first: int) -> int:
-        """Draw a run from line `first` on, but for its last chord. Returns its lines less one."""
-        if self.rest:
-            self.rest -= 1
+        """How many lines, from `first` on, can be left out if the one after them is run."""
+        if self.rest or first + 1 == len(lines):
+            self.rest = self.rest and self.rest - 1
             return 0
         interpreter = self.interpreter
         machine, origin = interpreter.machine, interpreter.origin()
-        if not origin or first + 1 == len(lines):
+        if not origin:
             return 0
         if machine.paths is not self.paths or interpreter.feed is not self.feed:
             self._adapt(machine, interpreter.feed)
@@ -119,13 +119,13 @@ class Chords:
         left, bottom, right, top = self.bounds
         x0, y0, x, y = (x - origin[0]) >> 6, (y - origin[1]) >> 6, x >> 8, y >> 8
         frame = x0, y0, left - x, bottom - y, right - x, top - y, self.feed_word, self.tolerance
-        corners, run = self.corners, lines[first : first + _MOST]
-        count = _gather(run, interpreter.values, self.points, corners, machine.room(), frame)
+        run, room = lines[first : first + _MOST], machine.room()
+        count = _gather(run, interpreter.values, self.points, self.corners, room, frame)
         if count < 2:
             self.rest = 2
             return 0
-        if corners[-1]:
-            machine.polyline(corners, corners[-1], self.feed)
+        if room > 0:
+            interpreter.corners = self.corners
         return count - 1
 
     def _adapt(self, machine: "Any", feed: "Any") -> None:

@@ -103,10 +103,12 @@ class Interpreter:
         self._known: object = None  # the machine's target that `position` stands for
         self._chords: Any = None
         self._clusters: Any = None
-        self.pixels: Sequence[int] | None = None  # for the next line, with those passed over
+        # For the next line, these stand for the lines that were passed over too.
+        self.pixels: Sequence[int] | None = None
+        self.corners: Sequence[int] | None = None
 
     def spare(self, lines: "Sequence[bytes]", first: int) -> int:
-        """Deal with lines from `first` on in bulk. Returns how many; the next one must be run."""
+        """How many lines, from `first` on, may be passed over if the one after them is run next."""
         if self.laser and b":" in lines[first]:
             self._clusters = self._clusters or inkstep.load(_CLUSTERS).Clusters(self)
             return self._clusters.spare(lines, first)
@@ -125,14 +127,19 @@ class Interpreter:
 
     def execute(self, line: bytes) -> None:
         """Run one line. A line that cannot be understood raises MachineError and has no effect."""
-        values, pixels, self.pixels = self.values, self.pixels, None
+        values, pixels, corners = self.values, self.pixels, self.corners
+        self.pixels = self.corners = None
         seen = words.split(line, values)
-        if seen & ~(1 << _N) == _XY and words.only_g1(values) and (origin := self.origin()):
+        plain = corners or (seen & ~(1 << _N) == _XY and words.only_g1(values))
+        if plain and (origin := self.origin()):
             # Most lines are like this, and need none of the checks below.
             x = values[2 * _X] * 1000000 + values[2 * _X + 1] // 1000 + origin[0]
             y = values[2 * _X + 2] * 1000000 + values[2 * _X + 3] // 1000 + origin[1]
             machine, modes = self.machine, self.modes
-            machine.line(x / 1e6, y / 1e6, self.feed)
+            if corners:
+                machine.polyline(x / 1e6, y / 1e6, corners, self.feed)
+            else:
+                machine.line(x / 1e6, y / 1e6, self.feed)
             self.position, self._known = [x, y, self.position[2]], machine.target
             modes[ACTION] = modes[STOP] = -1
             return

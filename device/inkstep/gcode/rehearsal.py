@@ -33,8 +33,8 @@ class Rehearsal:
     def room(self) -> int:
         return 0 if self.paths.runs is False else 100
 
-    def polyline(self, corners: object, count: int, speed: object) -> None:
-        """Its corners are known to be in the work area, and a line follows."""
+    def polyline(self, x: float, y: float, corners: object, speed: object) -> None:
+        self.target = x, y
 
     def down(self, power: float, dynamic: bool = False) -> None:
         self.tool = power, dynamic

@@ -27,7 +27,7 @@ def root(square: int, above: int) -> int:
 
 @micropython.viper
 def hypot(x: int, y: int) -> int:
-    """The length of (x, y), rounded up. Each may be as large as 46000."""
+    """The length of (x, y), to within 2, or 0.01 %. Each may be as large as 46000."""
     x, y = x if x > 0 else 0 - x, y if y > 0 else 0 - y
     if x < y:
         x, y = y, x

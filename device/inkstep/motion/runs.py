@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.motion.paths import Paths
-    from inkstep.motion.planner import Vector
 
 REACH = const(16000)  # 4 mm either way, so that squares fit 32 bits
 UNIT_MM = 0.000256
@@ -37,9 +36,12 @@ _WORDS = const(18)
 
 @micropython.viper
 def _fill(
-    runs: object, corners: ptr32, count: int, feed: int, state: ptr32, queue: ptr32
+    runs: object, corners: ptr32, count: int, feed: int, state: ptr32, queue: ptr32, travel: object
 ) -> object:
-    """Plan a block to each corner, in the free slots. Returns how many, and the motors' travel."""
+    """Plan a block to each corner, in the free slots. The last one completes the motors' `travel`.
+
+    Returns the number of blocks, and how far they move each motor.
+    """
     planner, terms = runs.planner, runs.terms  # type: ignore[attr-defined]
     ax, ay, gain_a = int(terms[0]), int(terms[1]), int(terms[4])
     bx, by, gain_b = int(terms[2]), int(terms[3]), int(terms[5])
@@ -53,7 +55,9 @@ def _fill(
         a, b = (ax * x + ay * y + 4096) >> 13, (bx * x + by * y + 4096) >> 13
         delta_a = a * (gain_a >> 15) + ((a * (gain_a & 32767) + 16384) >> 15) - at_a
         delta_b = b * (gain_b >> 15) + ((b * (gain_b & 32767) + 16384) >> 15) - at_b
-        if delta_a or delta_b:
+        if corner == count - 1:
+            delta_a, delta_b = int(travel[0]) - at_a, int(travel[1]) - at_b  # type: ignore[index]
+        if (delta_a or delta_b) and (dx or dy):
             at_a, at_b = at_a + delta_a, at_b + delta_b
             length = int(hypot(dx, dy))
             a, b = (ax * dx + ay * dy) // length, (bx * dx + by * dy) // length
@@ -87,26 +91,21 @@ class Runs:
         self.fits = max(abs(ax) + abs(ay), abs(bx) + abs(by)) <= 2 * ONE and max(self.terms) < 1e9
 
     def room(self) -> int:
-        """Leaves a slot each for the pen's delay and for the line after the run."""
+        """How many corners the queue can take now. One slot is left for the pen's delay."""
         engine = self.planner.engine
-        return engine.capacity - engine.queued() - 2 if self.fits else 0
+        return engine.capacity - engine.queued() - 1 if self.fits else 0
 
-    def draw(self, start: "Vector", corners: "array[int]", count: int, speed: float) -> "Vector":
-        """Queue the first `count` corners, for which there is `room`. Returns the last, in mm."""
+    def draw(self, corners: "array[int]", count: int, x: float, y: float, speed: float) -> None:
+        """Queue `count` corners, for which there is `room`. The last is at exactly (x, y) mm."""
         planner = self.planner
-        engine, state = planner.engine, planner.state
+        engine, state, (at_a, at_b) = planner.engine, planner.state, planner.position
+        (a, b), (scale_a, scale_b) = (target := self.to_motors(x, y)), planner.scales
+        travel = round(a * scale_a) - at_a, round(b * scale_b) - at_b
         state[SHARE], state[OVERRIDE] = ONE, planner.feed_percent * planner.feed_percent
         queue, mask, first = engine.queue, engine.capacity - 1, engine.head()
-        blocks, a, b = _fill(self, corners, count, planner.feed(speed), state, queue)  # type: ignore[misc]
+        filled: Any = _fill(self, corners, count, planner.feed(speed), state, queue, travel)
+        blocks, a, b = filled
         older = engine.publish(blocks) - blocks
         for newer in range(blocks - 1, -1, -1):  # only the first need look far back
             look_back(queue, (first + newer) & mask, mask, 1 if newer else older)
-
-        last = 3 * count - 3
-        x = start[0] + (corners[last] - REACH) * UNIT_MM
-        y = start[1] + (corners[last + 1] - REACH) * UNIT_MM
-        planner.position = planner.position[0] + a, planner.position[1] + b
-        planner.target = self.to_motors(x, y)
-        if planner.tag:
-            planner.tag += corners[last + 2]
-        return x, y
+        planner.position, planner.target = (at_a + a, at_b + b), target

@@ -114,6 +114,8 @@ class Protocol:
     def work(self) -> None:
         machine, action = self.machine, self.action
         runner, self.action = machine.runner, None
+        if not (action or runner):
+            return
         # The mark is on the runner, which outlives this object in a reload.
         ended = getattr(runner, "from_button", 0) and not runner.active()
         if ended and machine.engine.done() and not machine.supervisor.holds:

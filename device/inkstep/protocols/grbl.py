@@ -24,6 +24,11 @@ BUFFER_BYTES = const(512)  # what a sender may have unanswered; twice as much re
 _LONGEST_LINE = const(256)
 _FILE = "grbl.json"
 
+# What a line may start with.
+_COMMAND = const(0x24)  # $
+_COMMENT = const(0x3B)  # ;
+_FRAME = const(0x40)  # @
+
 # Real-time bytes. All from _RESUME up are such.
 _RESET = const(0x18)  # Ctrl-X
 _HOLD = const(0x21)  # !
@@ -77,13 +82,16 @@ class Protocol:
         storage.write(_FILE, self.kept)
 
     def send(self, text: str) -> None:
+        self.write(text.encode() + b"\r\n")
+
+    def write(self, data: bytes) -> None:
         was_locked, self.locked = self.locked, True  # no status report in mid-line
         try:
-            data = (text + "\r\n").encode()
             for _ in range(1 if self.usb else 500):  # a UART takes only what fits its buffer
-                data = data[self.stream.write(data) or 0 :]
-                if not data:
+                done = self.stream.write(data) or 0
+                if done == len(data):
                     break
+                data = data[done:]
         finally:
             self.locked = was_locked
 
@@ -103,7 +111,7 @@ class Protocol:
             self.locked = False
 
     def read(self) -> None:
-        full = self.waiting() > 2 * BUFFER_BYTES
+        full = len(self.lines) > 0 and self.waiting() > 2 * BUFFER_BYTES
         if full and self.patient and not self.supervisor.holds:
             return
         data, start = self.stream.read(256) or b"", 0
@@ -113,11 +121,11 @@ class Protocol:
                     self.take(data[start:at], full)
                     start = at + 1
                     self.obey(byte)
-        if self.usb and data[-1:] == b"\x03":
+        if self.usb and data and data[-1] == 3:
             self.leaving = True
             self.obey(_RESET)
         else:
-            self.take(data[start:], full)
+            self.take(data[start:] if start else data, full)
 
     def waiting(self) -> int:
         return sum(map(len, self.lines)) + len(self.lines) + len(self.tail)
@@ -136,9 +144,10 @@ class Protocol:
             return
         if self.returned and text[0] == 10:
             text = text[1:]
-        self.returned, self.armed = text[-1:] == b"\r", 0
-        lines = (self.tail + text).replace(b"\r\n", b"\n").replace(b"\r", b"\n").split(b"\n")
-        self.tail = lines.pop()[: _LONGEST_LINE + 1]
+        last = text[-1] if text else 10
+        self.returned, self.armed = last == 13, 0
+        lines = (self.tail + text).splitlines()
+        self.tail = b"" if last in (10, 13) else lines.pop()[: _LONGEST_LINE + 1]
         if lines and len(lines[0]) > _LONGEST_LINE:  # only the first can be, and it may be cut
             lines[0] = lines[0].lstrip()[:1] + b"?" * _LONGEST_LINE  # so that no run takes it in
         self.lines.extend(lines)
@@ -267,8 +276,6 @@ class Protocol:
         self.spared = 0
         try:
             self.run(lines.pop(0))
-            del lines[: self.spared]
-            reply = "ok\r\n" * self.spared + "ok"
         except (Alarm, Stopped):
             reply = "error:9"
         except MachineError as error:
@@ -277,21 +284,25 @@ class Protocol:
             reply = "[MSG:cannot write to the flash: %s]\r\nerror:7" % error
         except Exception as error:  # a bug, which must not end the conversation
             reply = "[MSG:%r]\r\nerror:20" % error
+        else:
+            del lines[: self.spared]
+            if not self.resetting:
+                self.write(b"ok\r\n" * (self.spared + 1))
+            return
         if not self.resetting:
-            if reply[0] != "o":
-                self.watch()  # an alarm goes ahead of the error that it causes
+            self.watch()  # an alarm goes ahead of the error that it causes
             self.send(reply)
 
     def run(self, line: bytes) -> None:
-        first = line.lstrip()[:1]
-        if not first or first == b";":
+        text = line if line and line[0] > 32 else line.lstrip()
+        if not text or text[0] == _COMMENT:
             return
-        if first == b"@" or self.checked():
+        if text[0] == _FRAME or (self.session and self.session.running):
             self.session = self.session or inkstep.load("protocols.grbl_checked").Session(self)
             self.session.run(line)
         elif len(line) > _LONGEST_LINE:
             raise MachineError("the line is longer than %d characters" % _LONGEST_LINE, 11)
-        elif first == b"$":
+        elif text[0] == _COMMAND:
             inkstep.load("protocols.grbl_commands").run(self, line.strip())
         elif self.mode == "Check":
             self.interpreter.execute(line)

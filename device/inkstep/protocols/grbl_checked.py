@@ -25,7 +25,7 @@ _SILENCE_MS = const(5000)  # without a ping, after which the sender is taken to 
 
 
 def seal(text: bytes) -> bytes:
-    return text + ("*%08x" % binascii.crc32(text)).encode()
+    return text + b"*%08x" % binascii.crc32(text)
 
 
 class Session:
@@ -41,8 +41,8 @@ class Session:
         self.checkpoint = inkstep.load("checkpoint", True)  # a small board may do without
         self.heard_ms = self.stops = 0
 
-    def say(self, value: object) -> None:
-        self.grbl.send("[JOB:%s]" % seal(json.dumps(value).encode()).decode())
+    def say(self, text: bytes) -> None:
+        self.grbl.write(b"[JOB:" + seal(text) + b"]\r\n")
 
     def report(self) -> None:
         holds, state = self.supervisor.holds, self.state
@@ -51,9 +51,11 @@ class Session:
         if self.running and self.supervisor.paused():
             state = "hold" if self.machine.engine.still() else "braking"
         line = self.machine.engine.state[TAG] if self.running else 0
-        self.say(
-            [state, self.next, line, len(self.grbl.lines) + self.working, self.pause, self.cause]
-        )
+        waiting = len(self.grbl.lines) + self.working
+        # JSON, by hand and in bytes: MicroPython looks up each new str among all of its names.
+        cause = json.dumps(self.cause).encode() if self.cause else b'""'
+        fields = state.encode(), self.next, line, waiting, self.pause, cause
+        self.say(b'["%s", %d, %d, %d, %d, %s]' % fields)
 
     def ping(self) -> None:
         self.heard_ms = self.machine.engine.port.now_ms()
@@ -75,7 +77,7 @@ class Session:
 
     def run(self, frame: bytes) -> None:
         number, _, text = frame[1:-9].partition(b" ")
-        if seal(frame[:-9]) != frame or frame[:1] != b"@" or not number.isdigit():
+        if seal(frame[:-9]) != frame or frame[0] != 64 or not number.isdigit():  # 64 is @
             raise MachineError("send line %d again" % self.next, 40)
         if number == b"0" and text == b"$JOB":
             self.describe()
@@ -106,7 +108,8 @@ class Session:
         alarm = self.supervisor.alarm
         facts = {"format": 1, "machine": machine.config["name"], "usb": self.grbl.usb}
         facts.update(state=self.grbl.state(), alarm=alarm and [alarm.code, str(alarm)])
-        self.say(dict(facts, homed=machine.homed, checkpoint=record, known=known, notes=notes))
+        facts.update(homed=machine.homed, checkpoint=record, known=known, notes=notes)
+        self.say(json.dumps(facts).encode())
 
     def begin(self, text: bytes) -> None:
         """HOW is H to home first, X to clear an alarm, or empty."""

@@ -32,7 +32,7 @@ class StreamedJob:
                 f"the machine is in alarm ({alarm[1]}): add --home, or --no-home if it has not "
                 "lost its position"
             )
-        return Stream(wire, self.crc, self.lines, how=self._how(home))
+        return Stream(wire, self.crc, self.lines, how=self._how(home), usb=facts["usb"])
 
     def resume(
         self,
@@ -62,7 +62,9 @@ class StreamedJob:
         first = record["line"]
         lead = replay.lead_in(self.lines[: first - 1], config, record["origin"])
         rest = self.lines[first - 1 :]
-        return Stream(wire, self.crc, rest, first=first, lead=lead, how=self._how(home))
+        return Stream(
+            wire, self.crc, rest, first=first, lead=lead, how=self._how(home), usb=facts["usb"]
+        )
 
     def _how(self, home: bool | None) -> str:
         if home and not self.job.config["homing"]:

@@ -8,7 +8,7 @@ from inkstep_host.sender.wire import HOLD, PING, RESET, RESUME, Report, Silent, 
 
 TIMEOUT_S = 5.0
 _WINDOW_BYTES = 512
-_FRAME_BYTES = 140  # of lines; a longer line goes alone
+_UART_FRAME_BYTES = 140  # of lines, where noise may spoil a frame; a longer line goes alone
 _LONGEST_LINE = 236  # leaves room for the number and the checksum
 _PING_S = 0.2
 _RESEND_S = 0.3
@@ -35,11 +35,11 @@ def bare(line: str) -> bytes:
     return text
 
 
-def _frames(lines: Sequence[bytes]) -> Iterator[tuple[int, bytes]]:
+def _frames(lines: Sequence[bytes], most: int) -> Iterator[tuple[int, bytes]]:
     """Each frame, after the number that is wanted once it has been run."""
     start, size = 0, 0
     for index, line in enumerate(lines):
-        if size and size + len(line) > _FRAME_BYTES:
+        if size and size + len(line) > most:
             yield index + 1, frame(start + 1, b"|".join(lines[start:index]))
             start, size = index, 0
         size += len(line) + 1
@@ -63,12 +63,13 @@ class Stream:
         first: int = 1,
         lead: Sequence[bytes] = (),
         how: str = "",
+        usb: bool = False,
     ) -> None:
         self.wire, self.port = wire, wire.port
         self.report = Report("none", 0, first, 0, 0, "")
         self.on_message: Callable[[str], object] = lambda text: None
         self.resends = 0
-        self._unmade = _frames([*lead, *lines])
+        self._unmade = _frames([*lead, *lines], _LONGEST_LINE if usb else _UART_FRAME_BYTES)
         opening = frame(0, f"$JOB={crc},{first},{len(lead)},{how}".encode())
         self._unsent = deque([(1, opening)])
         self._in_flight: deque[tuple[int, bytes]] = deque()
