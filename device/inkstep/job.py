@@ -1,7 +1,6 @@
 """Runs a job file, plain or gzipped, in constant memory."""
 
 import binascii
-import gc
 import select
 import sys
 
@@ -40,6 +39,14 @@ def fingerprint(path: str) -> str:
     return "%08x" % crc
 
 
+def _window_bits() -> int:
+    """inkstep compresses with a 1 KB window. gzip itself uses 32 KB, if that can be spared."""
+    try:
+        return 15 if not memory.small and bytearray(48_000) else 10
+    except MemoryError:
+        return 10
+
+
 def read_lines(path: str, size: int) -> "Iterator[list[bytes]]":
     """A file's lines, about `size` bytes at a time. Raises MachineError if it cannot be read."""
     with _open(path) as file:
@@ -50,10 +57,7 @@ def read_lines(path: str, size: int) -> "Iterator[list[bytes]]":
         stream = file
         if chunk[:2] == b"\x1f\x8b":
             file.seek(0)
-            gc.collect()
-            # inkstep compresses with a 1 KB window. gzip itself uses 32 KB, if that can be spared.
-            bits = 15 if gc.mem_free() > 80000 else 10  # type: ignore[attr-defined]
-            stream, rest = memory.inflate(file, __import__("deflate").GZIP, bits), b""
+            stream, rest = memory.inflate(file, __import__("deflate").GZIP, _window_bits()), b""
         while chunk:
             try:
                 chunk = stream.read(size)

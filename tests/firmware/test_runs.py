@@ -1,5 +1,6 @@
 """Short G1 lines that are queued in bulk move the machine as they would one at a time."""
 
+import itertools
 import math
 import random
 
@@ -42,9 +43,12 @@ def machine(name="plotter", steps_per_mm=(400, 400), **changes):
     return machines.load(name, motors=motors, **bare | changes)
 
 
-def draw(config, points, setup=""):
+def draw(config, points, setup="", modal=False):
     """The corners that went in bulk, where the machine ended, and its trace with the pen down."""
-    lines = ["M3", "G1 F9000", *(f"X{x:.3f} Y{y:.3f}" for x, y in points[1:])]
+    lines = ["M3", "G1 F9000"]
+    for old, new in itertools.pairwise(points):
+        words = zip("XY", old, new, strict=True)
+        lines.append(" ".join(f"{axis}{to:.3f}" for axis, at, to in words if to != at or not modal))
     with VirtualBoard(config, {"start": (40, 40)}, every_step=True) as board:
         (board.root / "jobs" / "a.gcode").write_text("\n".join(lines))
         ((corners, end),) = run(board, BULK.format(setup=setup))
@@ -66,6 +70,15 @@ def test_a_run_keeps_to_the_path_and_takes_as_long_as_single_lines(name, steps_p
     assert distance_to_polyline(bulk[:, 1:3], points).max() <= step
     assert end == pytest.approx(points[-1], abs=0.501 * step)
     assert np.ptp(bulk[:, 0]) == pytest.approx(np.ptp(single[:, 0]), rel=0.01)
+
+
+def test_lines_that_leave_out_an_unchanged_axis():
+    moves = np.random.default_rng(2).choice([-0.2, 0, 0.1, 0.3], (300, 2))
+    points = (40 + np.cumsum([(0, 0), *moves[moves.any(axis=1)]], axis=0)).round(3)
+    corners, end, rows = draw(machine(), points, modal=True)
+    assert corners > 200 and end == pytest.approx(points[-1])
+    assert distance_to_polyline(rows[:, 1:3], points).max() <= 1 / 400
+    assert distance_to_polyline(points, rows[:, 1:3]).max() <= 1.5 / 400
 
 
 def test_a_run_keeps_to_each_motors_limits():

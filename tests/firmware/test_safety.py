@@ -160,3 +160,17 @@ def test_a_bad_move_is_refused_and_loses_nothing(call, words):
     with VirtualBoard() as board:
         assert words in run(board, script)[0]
     assert board.rig.position == (10, 10)
+
+
+@pytest.mark.parametrize(
+    "calls", ["m.pause(); m.home()", "m.hold(); m.move(5, 5); m.configure(max_speed=100)"]
+)
+def test_what_would_wait_for_ever_in_a_pause_is_refused(calls):
+    script = f"""
+        try: {calls}
+        except MachineError as error: report(str(error))
+        m.resume(); m.move(7, 8); m.wait()
+    """
+    with VirtualBoard() as board:
+        (message,) = run(board, script)
+    assert "resume() or stop()" in message and board.rig.position == (7, 8)

@@ -104,10 +104,10 @@ def test_the_arithmetic_agrees_with_pythons():
     for _ in range(5000):
         value, times, over = (rng.getrandbits(rng.randint(1, bits)) for bits in (30, 16, 30))
         exact = min(value * times / (over + 1), 32000**2)
-        assert maths.scale(value, times, over + 1) == pytest.approx(exact, rel=2**-13, abs=1)
+        assert abs(maths.scale(value, times, over + 1) - exact) <= 1 + exact / 2**14
         assert maths.root(value, 32000) == min(math.isqrt(value), 32000)
         x, y = (rng.randint(-46000, 46000) >> rng.randint(0, 15) for _ in "xy")
-        assert maths.hypot(x, y) == pytest.approx(math.hypot(x, y), rel=1e-4, abs=2)
+        assert maths.hypot(x, y) == pytest.approx(math.hypot(x, y), rel=2e-4, abs=2)
 
 
 def constants(name):

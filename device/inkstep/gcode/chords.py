@@ -20,7 +20,7 @@ _MOST = const(32)  # lines in a run
 _F = const(5)
 _N = const(13)
 _X = const(23)
-_PLAIN = const(3 << _X | 1 << _N)
+_OTHERS = const(~(3 << _X | 1 << _N | 1 << _F))
 _FAR = const(1000000000)
 
 # Viper can only build in a module's own constants, so these are copies from words.py and runs.py.
@@ -62,37 +62,45 @@ def _along(points: ptr32, first: int, last: int, tolerance: int) -> bool:
 def _gather(
     lines: object, values: ptr32, points: ptr32, corners: ptr32, room: int, frame: object
 ) -> int:
-    """How many of `lines` make a run: each a G1 to X and Y, at the same feed, inside `frame`.
+    """How many of `lines` make a run: each a G1 to X, Y or both, at the same feed, inside `frame`.
 
     It stops at `room` corners, the end among them, or at one. The last word gets their number.
     """
-    x0, y0, left, bottom, right, top, feed, tolerance = frame  # type: ignore[misc]
-    count = found = anchor = 0
+    x0, y0, feed = int(frame[0]), int(frame[1]), int(frame[2])  # type: ignore[index]
+    left, bottom = int(frame[3]), int(frame[4])  # type: ignore[index]
+    right, top, tolerance = int(frame[5]), int(frame[6]), frame[7]  # type: ignore[index]
+    size = len  # a builtin is slow to look up
+    count = found = anchor = x = y = whole = whole_found = 0
     for line in lines:  # type: ignore[attr-defined]
-        seen = int(scan(line, len(line), values)) | 1 << _N
-        if seen == _PLAIN | 1 << _F:  # some programs repeat the feed on every line
-            if values[2 * _F] != int(feed) or values[2 * _F + 1]:  # type: ignore[has-type]
-                break
-        elif seen != _PLAIN:
+        seen = int(scan(line, size(line), values))
+        if seen & _OTHERS or not seen & 3 << _X:  # an error is negative, and so among the others
+            break
+        if seen & 1 << _F and (values[2 * _F] != feed or values[2 * _F + 1]):
             break
         if values[_CODE_COUNT] and (values[_CODE_COUNT] > 1 or values[_CODES] != 10):
             break
-        x = (int(_coordinate(values, _X)) - int(x0) + 2) >> 2  # type: ignore[has-type]
-        y = (int(_coordinate(values, _X + 1)) - int(y0) + 2) >> 2  # type: ignore[has-type]
+        if seen & 1 << _X:
+            x = (int(_coordinate(values, _X)) - x0 + 2) >> 2
+        if seen & 2 << _X:
+            y = (int(_coordinate(values, _X + 1)) - y0 + 2) >> 2
+        if not (left < x < right and bottom < y < top):
+            break
         if not (-_REACH <= x <= _REACH and -_REACH <= y <= _REACH):
             break
-        if not (int(left) < x < int(right) and int(bottom) < y < int(top)):  # type: ignore[has-type]
-            break
         points[2 * count + 2], points[2 * count + 3] = x + _REACH, y + _REACH
-        if count > anchor and not _along(points, anchor, count + 1, tolerance):  # type: ignore[has-type]
+        if count > anchor and not _along(points, anchor, count + 1, tolerance):
             if found + 1 >= room:
                 break
-            anchor, found = count, found + 1
-        count += 1
-        corners[3 * found], corners[3 * found + 1] = x + _REACH, y + _REACH
-        corners[3 * found + 2] = count
-    corners[3 * _MOST] = found + 1
-    return count
+            corners[3 * found], corners[3 * found + 1] = points[2 * count], points[2 * count + 1]
+            anchor = corners[3 * found + 2] = count
+            found += 1
+        count += 1  # noqa: SIM113  (enumerate would make garbage)
+        if seen >> _X == 3:  # only such a line can end the run, as it alone is then interpreted
+            whole, whole_found = count, found
+    last = 3 * whole_found
+    corners[last], corners[last + 1] = points[2 * whole], points[2 * whole + 1]
+    corners[3 * _MOST] = whole_found + 1
+    return whole
 
 
 class Chords:
@@ -118,7 +126,7 @@ class Chords:
         x, y, _ = interpreter.position
         left, bottom, right, top = self.bounds
         x0, y0, x, y = (x - origin[0]) >> 6, (y - origin[1]) >> 6, x >> 8, y >> 8
-        frame = x0, y0, left - x, bottom - y, right - x, top - y, self.feed_word, self.tolerance
+        frame = x0, y0, self.feed_word, left - x, bottom - y, right - x, top - y, self.tolerance
         run, room = lines[first : first + _MOST], machine.room()
         count = _gather(run, interpreter.values, self.points, self.corners, room, frame)
         if count < 2:

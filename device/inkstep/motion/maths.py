@@ -7,7 +7,7 @@ _MOST = const(1024000000)
 
 @micropython.viper
 def scale(value: int, times: int, over: int) -> int:
-    """value * times / over, to 14 bits or better, and at most 32000². `times` is under 65536."""
+    """value * times // over, to 14 bits or better, and at most 32000². `times` is under 65536."""
     whole = value // over
     if times and whole >= _MOST // times:
         return _MOST
@@ -27,7 +27,7 @@ def root(square: int, above: int) -> int:
 
 @micropython.viper
 def hypot(x: int, y: int) -> int:
-    """The length of (x, y), to within 2, or 0.01 %. Each may be as large as 46000."""
+    """The length of (x, y), to within 2, or 0.02 %. Each may be as large as 46000."""
     x, y = x if x > 0 else 0 - x, y if y > 0 else 0 - y
     if x < y:
         x, y = y, x

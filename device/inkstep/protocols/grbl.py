@@ -59,7 +59,7 @@ class Protocol:
         self.session: Any = None  # of checked lines
         self.pending = self.leaving = self.resetting = self.locked = self.returned = False
         self.armed = 0  # a real-time byte that must come again to count
-        self.spared = 0  # lines that were run together with the last one
+        self.owed = 0  # replies for the lines that are being run
         self.alarm = self.supervisor.alarm  # the last one announced
         saved = storage.read(_FILE, self.send)
         self.kept = saved if saved and saved["format"] == 1 else {"format": 1, "report": 3}
@@ -102,7 +102,7 @@ class Protocol:
             return
         self.locked = True
         try:
-            if self.stream.any():
+            if self.stream.any() and self.read() == _LONGEST_LINE and not self.leaving:
                 self.read()
             self.watch()
             if self.session:
@@ -110,11 +110,12 @@ class Protocol:
         finally:
             self.locked = False
 
-    def read(self) -> None:
+    def read(self) -> int:
+        """Take in as much as one line may have, and return how much that was."""
         full = len(self.lines) > 0 and self.waiting() > 2 * BUFFER_BYTES
         if full and self.patient and not self.supervisor.holds:
-            return
-        data, start = self.stream.read(256) or b"", 0
+            return 0
+        data, start = self.stream.read(_LONGEST_LINE) or b"", 0
         if not _only_text(data, len(data)):
             for at, byte in enumerate(data):
                 if byte >= _RESUME or byte in (_STATUS, _HOLD, _RESET):
@@ -126,6 +127,7 @@ class Protocol:
             self.obey(_RESET)
         else:
             self.take(data[start:] if start else data, full)
+        return len(data)
 
     def waiting(self) -> int:
         return sum(map(len, self.lines)) + len(self.lines) + len(self.tail)
@@ -262,18 +264,18 @@ class Protocol:
             inkstep.load("protocols.grbl_commands").end_jog(self)
         if self.usb and not self.lines:
             self.receive(engine.port.now_ms())  # a sender that waits for each ok is waiting now
-        lines = self.lines
+        lines, busy = self.lines, len(self.lines) > 0
         for _ in range(8):
             if not lines or self.resetting or engine.queued() >= engine.capacity:
                 break
             self.answer(lines)
         if self.streaming:
             engine.state[STREAMING] = len(lines) > 0
-        self.pending = len(self.lines) > 0 and engine.queued() < engine.capacity
+        self.pending = (busy or len(self.lines) > 0) and engine.queued() < engine.capacity
 
     def answer(self, lines: "list[bytes]") -> None:
-        """Run the first line, and send its one reply. Lines along a chord are run together."""
-        self.spared = 0
+        """Run the first line, and send its one reply. Short lines after it may come along."""
+        self.owed = 1
         try:
             self.run(lines.pop(0))
         except (Alarm, Stopped):
@@ -285,13 +287,19 @@ class Protocol:
         except Exception as error:  # a bug, which must not end the conversation
             reply = "[MSG:%r]\r\nerror:20" % error
         else:
-            del lines[: self.spared]
-            if not self.resetting:
-                self.write(b"ok\r\n" * (self.spared + 1))
-            return
+            return self.accept(lines)
+        self.interpreter.corners = None
         if not self.resetting:
             self.watch()  # an alarm goes ahead of the error that it causes
-            self.send(reply)
+            if self.owed:
+                self.send(reply)
+
+    def accept(self, lines: "list[bytes]") -> None:
+        if self.owed:
+            del lines[: self.owed - 1]
+            if not self.resetting:
+                self.write(b"ok\r\n" * self.owed)
+            self.owed = 0
 
     def run(self, line: bytes) -> None:
         text = line if line and line[0] > 32 else line.lstrip()
@@ -321,12 +329,15 @@ class Protocol:
             if self.resetting:
                 return
             self.streaming = True
-            if self.lines:
-                batch = [line] + self.lines
+            lines = self.lines
+            if lines:
+                batch = [line] + lines
                 if len(batch) > 3:  # a job, rather than a command or two
                     supervisor.hurry()
-                self.spared = interpreter.spare(batch, 0)
-                line = batch[self.spared]
+                spare = interpreter.spare(batch, 0)
+                line, self.owed = batch[spare], spare + 1
+                if interpreter.corners:  # nothing can refuse these, so let the sender go on
+                    self.accept(lines)
             try:
                 interpreter.execute(line)
             except OutOfBounds as error:
