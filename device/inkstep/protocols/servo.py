@@ -13,7 +13,14 @@ if TYPE_CHECKING:
     from inkstep.protocols.dialect import Packet
     from inkstep.settings import Config
 
+# Commands. In each pair, the odd one is clockwise.
 _STOP = const(0)
+_DUTY_CW = const(1)
+_DUTY_CCW = const(2)
+_STEP_CW = const(3)
+_STEP_CCW = const(4)
+_SPIN_CW = const(5)
+_SPIN_CCW = const(6)
 _RELEASE = const(7)
 _ZERO_X = const(8)
 _GO_X = const(9)
@@ -29,7 +36,7 @@ class Protocol(Dialect):
     commands = range(15)
 
     def __init__(self, machine: "Machine", options: "Config", stream: "Any") -> None:
-        super().__init__(machine, options, stream, Decoder(WORD, (5, 6)))
+        super().__init__(machine, options, stream, Decoder(WORD, (_SPIN_CW, _SPIN_CCW)))
         self.x, self.y = Axis(machine, "x"), Axis(machine, "y")
         self.staged: list[float | None] = [None, None]
         self.releasing = False  # the coils, once the machine has stopped
@@ -57,22 +64,22 @@ class Protocol(Dialect):
         return True
 
     def ready(self, packet: "Packet") -> bool:
-        if packet[0] in (1, 2, _ZERO_X, _ZERO_Y):  # these need the queued moves to be done
+        if packet[0] in (_DUTY_CW, _DUTY_CCW, _ZERO_X, _ZERO_Y):  # they wait for the queued moves
             return bool(self.machine.engine.done() or spinning(self.machine))
         return super().ready(packet)
 
     def obey(self, packet: "Packet") -> None:
         command, value = packet
-        if command > 2:
+        if command > _DUTY_CCW:
             self.releasing = False  # the coils are wanted again
         way = 1 if command & 1 else -1
         mm = value * self.options["span"] / 65535
         steps_s = 16e6 / (65535 - value or 1)
-        if command <= 2:
+        if command <= _DUTY_CCW:
             self.x.duty(way * value * 100 / 65535)
-        elif command <= 4:
+        elif command <= _STEP_CCW:
             self.y.step(way)
-        elif command <= 6:
+        elif command <= _SPIN_CCW:
             self.y.spin(way * steps_s)
         elif command in (_STAGE_X, _STAGE_Y):
             self.staged[command == _STAGE_Y] = mm

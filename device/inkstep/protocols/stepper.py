@@ -1,6 +1,6 @@
 """The `stepper` dialect: spins and single steps of one motor. See docs/packets.md."""
 
-from inkstep.compat import TYPE_CHECKING
+from inkstep.compat import TYPE_CHECKING, const
 from inkstep.manual import Axis
 from inkstep.motors.spin import spinning
 from inkstep.protocols.dialect import Dialect
@@ -13,9 +13,14 @@ if TYPE_CHECKING:
     from inkstep.protocols.dialect import Packet
     from inkstep.settings import Config
 
+_SPIN_CCW = const(1)
+_SPIN_CW = const(2)
+_STEP_CCW = const(3)
+_STEP_CW = const(4)
+
 
 class Protocol(Dialect):
-    commands = (1, 2, 3, 4)  # odd ones are counter-clockwise
+    commands = (_SPIN_CCW, _SPIN_CW, _STEP_CCW, _STEP_CW)
 
     def __init__(self, machine: "Machine", options: "Config", stream: "Any") -> None:
         super().__init__(machine, options, stream, Decoder(WORD))
@@ -23,10 +28,10 @@ class Protocol(Dialect):
         self.starting = False  # a spin is between the queue and the engine
 
     def urgent(self, packet: "Packet") -> bool:
-        """3 is also the stop button, and then it only stops."""
-        if packet[0] != 3:
+        """A host's stop button sends a counter-clockwise step, which then only stops."""
+        if packet[0] != _STEP_CCW:
             return False
-        spin_due = self.starting or any(each[0] <= 2 for each in self.waiting)
+        spin_due = self.starting or any(each[0] <= _SPIN_CW for each in self.waiting)
         if spin_due or spinning(self.machine):
             self.stop()
             return True
@@ -35,7 +40,7 @@ class Protocol(Dialect):
     def obey(self, packet: "Packet") -> None:
         command, value = packet
         way = -1 if command & 1 else 1
-        if command > 2:
+        if command > _SPIN_CW:
             self.axis.step(way)
             return
         self.starting = True
