@@ -3,6 +3,7 @@
 python benchmarks/simulate.py [FOLDER_OF_SVGS]
 """
 
+import argparse
 import json
 import math
 import subprocess
@@ -57,7 +58,16 @@ def big_job() -> None:
         print(f"{used / 1024:.0f} KB in use after it; the pen ends {error:.4f} mm from its target")
 
 
-if __name__ == "__main__":
-    for drawing in sorted(Path(sys.argv[1] if sys.argv[1:] else EXAMPLES).glob("*.svg")):
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?", default=EXAMPLES, help="of SVG files")
+    folder = parser.parse_args().folder
+    if not (drawings := sorted(folder.rglob("*.svg"))):
+        parser.error(f"{folder} has no SVG files")
+    for drawing in drawings:
         speed(drawing)
     big_job()
+
+
+if __name__ == "__main__":
+    main()

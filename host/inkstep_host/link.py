@@ -22,7 +22,8 @@ from inkstep_host.machines.fields import Table
 _PATIENCE_S = 30  # for the board to go on talking
 _ATTEMPTS_S = (2, 3, 8)  # to reach the REPL; a Ctrl-C can be lost while the board starts
 _LOST = (TransportError, OSError, struct.error)
-_BUSY = "the machine is running a job: wait until it ends, or add --stop"
+BUSY = "the machine is running a job: wait until it ends, or add --stop"
+BUSY_STATES = ("Run", "Hold", "Door", "Jog", "Home")
 # The open machine, or None. It must work whatever is installed.
 MACHINE = "getattr(getattr(__import__('sys').modules.get('inkstep'),'Handle',None),'machine',None)"
 _SETTLE = f"""\
@@ -96,7 +97,7 @@ class Link:
     def settle(self, stop: bool = False) -> None:
         """Make sure that the machine stands still. A job is stopped if `stop`, or else refused."""
         if self.exec(_SETTLE % stop).strip().endswith("True"):
-            raise InkstepError(_BUSY)
+            raise InkstepError(BUSY)
 
     def machine(self) -> Table:
         """The installed machine's configuration, as `configure` and `save` have left it."""
@@ -150,8 +151,8 @@ def connect(port: str | None = None, stop: bool = False) -> Iterator[Link]:
     link = Link(serial_ports.open_transport(port))
     try:
         status = link.status()
-        if status in ("Run", "Hold", "Door", "Jog", "Home") and not stop:
-            raise InkstepError(_BUSY)
+        if status in BUSY_STATES and not stop:
+            raise InkstepError(BUSY)
         link.enter()
         link.serve_afterwards = status is not None
         link.settle(stop)

@@ -22,8 +22,7 @@ if TYPE_CHECKING:
     from inkstep_host.link import Link
     from inkstep_host.sender.wire import Wire
 
-_BUSY = {
-    "Run": "the machine is running a job: wait until it ends, or add --stop",
+_HELD = {
     "Hold": "the machine is paused: let it go on, or add --stop",
     "Door": "a lid or a sensor holds the machine: see to it, or add --stop if a job is paused",
 }
@@ -93,9 +92,9 @@ def _connect(
     try:
         board.serial.baudrate = args.baud
         status, facts = board.status(), None
-        if status in ("Run", "Hold", "Door", "Jog", "Home", "Check"):
+        if status in (*link.BUSY_STATES, "Check"):
             if not args.stop and status != "Check":
-                raise InkstepError(_BUSY.get(status, _BUSY["Run"]))
+                raise InkstepError(_HELD.get(status, link.BUSY))
             board.serial.write(HOLD)
             time.sleep(1)  # a reset in mid-move would be an alarm
             board.serial.write(RESET)
