@@ -27,6 +27,7 @@ timers: "list[Any]" = []
 edge_handlers: "dict[int, Callable[[int], None]]" = {}
 locked = 0  # the real-time tick must keep out
 _calls = 0
+_idled_ms = 0
 _in_soft_callback = False
 _inputs = [0, 0, -1]  # pin levels, bytes waiting at the UART, and until when both hold
 _lag = time.ticks_us() * speed * 10 - now  # type: ignore[attr-defined]
@@ -123,7 +124,10 @@ def _behind() -> int:
 
 
 def idle() -> None:
+    global _idled_ms
     if speed:
+        if not _in_soft_callback:
+            _idled_ms = time.ticks_ms()  # type: ignore[attr-defined]
         if _behind() < 0:
             time.sleep(0.001)
         advance(TICK_HZ // 1000)
@@ -134,7 +138,9 @@ def idle() -> None:
 def _catch_up(_: object) -> None:
     try:
         if not locked:
-            advance(_behind())
+            # A program that waits moves the clock itself, and a leap would starve its loop.
+            if time.ticks_ms() - _idled_ms > 20:  # type: ignore[attr-defined]
+                advance(_behind())
             inputs()  # keeps the models' clock going while the firmware asks nothing
     except KeyboardInterrupt:
         note("interrupt")  # it was meant for the main program, so ask for it again
