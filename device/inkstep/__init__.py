@@ -17,10 +17,11 @@ __version__ = "0.1.0"
 # Where machine.json and jobs/ are. `mpremote mount` changes the working folder later.
 ROOT = os.getcwd().rstrip("/") + "/"
 
+_joined = False  # on a small board, the modules that stay loaded are installed as one
 if sys.implementation.name == "micropython":
     from inkstep.importer import Modules
 
-    Modules(__path__)  # type: ignore[arg-type]
+    _joined = Modules(__path__).entry("/joined") >= 0  # type: ignore[arg-type]
     __path__ = "/.inkstep"  # type: ignore[assignment]
 
 
@@ -31,6 +32,9 @@ class Handle:
 
     def __getattr__(self, name: str) -> "Any":
         return getattr(Handle.machine, name)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        setattr(Handle.machine, name, value)
 
     def __enter__(self) -> "Handle":
         Handle.machine.__enter__()
@@ -47,16 +51,17 @@ def load(name: str, optional: bool = False) -> "Any":
     """
     if optional and memory.small:
         return None
+    if module := _joined and __import__("inkstep.joined").joined.view(name):
+        return module
     path = "inkstep." + name
     try:
-        __import__(path)
+        module = __import__(path, None, None, ("",))
     except ImportError as error:
-        if path not in str(error):
-            raise
+        if not (path + ".").startswith(str(error)[17:-1] + "."):  # no module named 'NAME'
+            raise  # it is there, but something that it imports is not
         if optional:
             return None
         raise load("errors").MachineError("%s is not installed on this board" % name)
-    module = sys.modules[path]
     memory.drop_passing()
     return module
 

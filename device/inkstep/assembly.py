@@ -2,6 +2,7 @@
 
 import inkstep
 from inkstep.compat import TYPE_CHECKING
+from inkstep.errors import MachineError
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
@@ -45,7 +46,9 @@ def rebuild(machine: "Machine", config: "Config") -> None:
     try:
         machine.config = config
         build(machine, motors_on)
-    except Exception:
+    except Exception as error:
         machine.config = old
         build(machine, motors_on)
+        if isinstance(error, KeyError):  # a part of another type has none of the old one's settings
+            raise MachineError("the new part needs the setting %s" % error.args[0], 3)
         raise

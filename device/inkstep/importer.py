@@ -6,10 +6,10 @@ For motion/planner it takes the first .py or .mpy file of:
 2. lib/inkstep/motion/planner on the board, an edited copy;
 3. the member of that name in lib/inkstep/modules.bin.
 
-That archive is a format byte, the length of its index in two bytes, the index, and the members, all
-in raw deflate streams. The index is text, with ` /motion/planner:START,SIZE,SKIP ` for each member:
+That archive is a format byte, the length of its index in two bytes, the index, and the members, in
+raw deflate streams. The index is text, with ` /motion/planner:START,SIZE,SKIP ` for each member:
 its stream starts START bytes after the index, is SIZE bytes long, and holds SKIP bytes of other
-members first.
+members first. A SIZE of 0 means that the member is not compressed.
 """
 
 import gc
@@ -72,7 +72,7 @@ class Modules:
 
     def open(self, path: str, mode: str) -> "Any":
         self.opened += 1
-        if self.opened % 4 == 0:
+        if self.opened % 4 == 0 and not memory.small:
             gc.collect()  # or code would be strewn among the garbage, and no large block left
         found = self.find(path)
         if found:
@@ -81,11 +81,13 @@ class Modules:
         start, size, skip = map(int, index[at : index.index(b" ", at)].split(b","))
         file = memory.open_file(self.folder + "/modules.bin")
         file.seek(self.body + start)
+        if not size:
+            return file
         if not memory.small:  # the inflater reads byte by byte, which is slow on a file
             with file:
                 file = io.BytesIO(file.read(size))
+        waste = bytearray(min(skip, 64))
         stream = memory.inflate(file, deflate.RAW, 10)
-        waste = bytearray(min(skip, 256))
         while skip:
             skip -= stream.readinto(waste, skip) or skip
         return stream

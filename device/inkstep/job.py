@@ -58,17 +58,19 @@ def read_lines(path: str, size: int) -> "Iterator[list[bytes]]":
         if chunk[:2] == b"\x1f\x8b":
             file.seek(0)
             stream, rest = memory.inflate(file, __import__("deflate").GZIP, _window_bits()), b""
-        while chunk:
-            try:
-                chunk = stream.read(size)
-            except (OSError, EOFError, MemoryError):
-                raise MachineError("the file is damaged, or gzipped with too large a window", 61)
-            lines = (rest + chunk).splitlines(True)
-            rest = lines.pop() if chunk else b""  # it may go on in the next chunk
-            if lines:
-                yield lines
-            if len(rest) > _LONGEST_LINE:
-                raise MachineError("the line is longer than %d characters" % _LONGEST_LINE, 11)
+        with stream:
+            while chunk:
+                try:
+                    chunk = stream.read(size)
+                except (OSError, EOFError, MemoryError):
+                    message = "the file is damaged, or gzipped with too large a window"
+                    raise MachineError(message, 61)
+                lines = (rest + chunk).splitlines(True)
+                rest = lines.pop() if chunk else b""  # it may go on in the next chunk
+                if lines:
+                    yield lines
+                if len(rest) > _LONGEST_LINE:
+                    raise MachineError("the line is longer than %d characters" % _LONGEST_LINE, 11)
 
 
 class Job:
@@ -77,19 +79,13 @@ class Job:
     def __init__(self, machine: "Any", path: str, offsets: "list[list[int]] | None" = None) -> None:
         size = 128 if memory.small else 1024
         size = max(size, machine.config["tool"].get("pixel_buffer", 0))  # clusters are long
-        self.path, self.batches = path, read_lines(path, size)
+        self.path, self.size, self.batches = path, size, read_lines(path, size)
         self.lines: list[bytes] = []  # the batch in hand
         self.at = 0
         self.interpreter: Any = Interpreter(machine, offsets)
         self.number = 0  # of the line being run
         self.unsure = machine.config["kinematics"]["type"] == "scara"
         self.waypoints = False  # the file holds an arm's angles, and not G-code
-        self.spare = None
-        if memory.small:
-            try:  # keeps a block whole, for the REPL to compile in afterwards
-                self.spare = bytearray(1024)
-            except MemoryError:
-                pass
 
     def step(self, join: bool = True) -> bool:
         """Run the next line, or several as one if `join`. Returns whether the job goes on."""
@@ -103,6 +99,8 @@ class Job:
                 return False
             if self.unsure or self.number == 1:
                 self._inspect(self.lines[self.at])
+                if not self.lines:
+                    return True  # it starts again, as waypoints
             elif join and not self.waypoints:
                 spare = self.interpreter.spare(self.lines, self.at)
                 self.at, self.number = self.at + spare, self.number + spare
@@ -120,13 +118,19 @@ class Job:
         if self.unsure and line:
             self.unsure = False
             if line[:1] in b"{/#" or line.endswith(b"{"):
-                machine, self.waypoints = self.interpreter.machine, True
+                machine, self.waypoints, self.number = self.interpreter.machine, True, 0
+                self._rewind()  # a small heap has room for one open file
                 self.interpreter = inkstep.load("waypoints").Interpreter(machine)
 
-    def close(self) -> None:
-        self.spare = None
+    def _rewind(self) -> None:
         self.batches.close()  # type: ignore[attr-defined]
-        self.batches, self.lines = read_lines(self.path, 0), []  # the closed one keeps its buffers
+        # The closed one would keep its buffers.
+        self.batches, self.lines, self.at = read_lines(self.path, self.size), [], 0
+
+    def close(self) -> None:
+        self._rewind()
+        if memory.small:
+            self.interpreter = None
 
 
 def rehearse(machine: "Machine", path: str) -> None:
@@ -203,6 +207,7 @@ class Runner:
                         # A waypoint file's splines cannot be taken up halfway.
                         machine.planner.tag = 1 if job.waypoints else job.number + 1
                         if not job.step():
+                            job.close()  # before homing, which a small heap must load
                             machine.up()
                             self.ended, machine.planner.tag = True, 0
                             if self.tracker:

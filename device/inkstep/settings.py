@@ -3,7 +3,7 @@
 import json
 
 import inkstep
-from inkstep import memory, storage
+from inkstep import memory
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
 
@@ -32,7 +32,7 @@ def _installed() -> "Config":
 
 def load() -> "Config":
     config = _installed()
-    saved = storage.read(_FILE)
+    saved = inkstep.load("storage").read(_FILE)
     if saved:
         try:
             if saved["format"] > _FORMAT or saved["machine"] != config["name"]:
@@ -46,7 +46,8 @@ def load() -> "Config":
 def save(config: "Config") -> None:
     """Store only what differs from machine.json, so that a later install can change the rest."""
     changes = _difference(_installed(), config)
-    storage.write(_FILE, {"format": _FORMAT, "machine": config["name"], "changes": changes})
+    saved = {"format": _FORMAT, "machine": config["name"], "changes": changes}
+    inkstep.load("storage").write(_FILE, saved)
 
 
 def changed(config: "Config", changes: "Config") -> "Config":

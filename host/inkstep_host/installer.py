@@ -138,7 +138,7 @@ class Installer:
             raise InkstepError(f"installed, but it does not start: {error}{advice}") from None
         self.report.warnings += re.findall(r"\[MSG:(.*)\]", said)
         free = _free_heap(self.link)
-        loaded = self.link.eval("hasattr(inkstep,'job')")
+        loaded = self.link.eval("hasattr(inkstep,'job')or hasattr(inkstep,'joined')")
         if free < _WORKING_BYTES + (0 if loaded else _LOADING_BYTES):
             self.report.warnings.append(
                 f"only {free // 1024} KB of heap is left, so jobs may end in a MemoryError"
@@ -181,12 +181,21 @@ class Installer:
                     self.report.warnings.append(f"removed {' and '.join(factory)} to make room")
                 if left_out := contents.left_out(self.target.config):
                     self.report.warnings.append(f"left out to save room: {left_out}")
+                self._warn_of_joined_edits(contents)
                 return files
         short = needed - free - _space(factory, block)
         raise InkstepError(
             f"the board is {short / 1024:.1f} KB short of room for {self.report.machine}: remove "
             "jobs or other files with `mpremote rm`"
         )
+
+    def _warn_of_joined_edits(self, contents: bundle.Contents) -> None:
+        target = self.target
+        joined = modules.resident(contents.trim(target.config), target.board["chip"])
+        for path in self.report.edited if contents.joined else ():
+            name = path.removeprefix(bundle.PACKAGE).rpartition(".")[0].removesuffix("/__init__")
+            if name.replace("/", ".") in joined:
+                self.report.warnings.append(f"{path} has no effect: a small board's is built in")
 
     def _is_foreign(self, name: str) -> bool:
         """Whether replacing boot.py or main.py would lose something that the user wrote."""

@@ -1,14 +1,17 @@
 """Bundles of every size, run in MicroPython, and the UF2 files that carry them."""
 
+import re
 import struct
+import zlib
 
 import pytest
 from littlefs import LittleFS, UserContext
 
 import support
+from arm_support import forward, gap, strokes
 from board_support import complaint
 from inkstep_host import boards, bundle, cli, machines, resources
-from inkstep_host.bundle import modules
+from inkstep_host.bundle import joiner, modules
 from inkstep_host.virtual.board import VirtualBoard
 
 MACHINES = sorted(path.stem for path in resources.MACHINES.glob("*.toml"))
@@ -35,7 +38,8 @@ def test_the_smallest_bundle_of_each_machine_runs_a_job(tmp_path, name):
 
 def test_what_a_small_board_lacks_is_named_and_the_rest_goes_on(tmp_path):
     script = """
-for attempt in (inkstep.reload, lambda: m.configure(backlash=0.1), lambda: m.spline([(1, 1)])):
+for attempt in (inkstep.reload, lambda: m.configure(backlash=0.1), lambda: m.spline([(1, 1)]),
+                lambda: m.dwell(-2), lambda: m.move(-1, 0)):
     try:
         attempt()
     except MachineError as error:
@@ -51,8 +55,90 @@ report([name for name in __import__("sys").modules if name[8:] in ("assembly", "
     with installed(tmp_path, machines.load("plotter"), bundle.CHOICES[-1]) as board:
         lacking = ("live", "motion.backlash", "motion.spline")
         said = [f"{name} is not installed on this board" for name in lacking]
+        said += ["a dwell cannot be -2 seconds"]
+        said += ["X-1.00 Y0.00 is outside the work area, X 0 to 300 and Y 0 to 220 mm"]
         assert support.run(board, script) == [*said, []]
         assert board.rig.position == pytest.approx((5, 5), abs=0.013)
+
+
+def test_the_handle_passes_on_assignments_and_a_new_part_names_what_it_lacks():
+    script = """
+m.power = 0.5
+report(inkstep.Handle.machine.power)
+try:
+    m.configure(kinematics={"type": "scara"})
+except MachineError as error:
+    report(str(error), m.config["kinematics"])
+"""
+    with VirtualBoard() as board:
+        said = "the new part needs the setting links"
+        assert support.run(board, script) == [0.5, [said, {"type": "cartesian"}]]
+
+
+def test_a_small_arm_does_everything_with_no_large_block_free(tmp_path):
+    angles = [(90 + i / 20, 237.5 - i / 30) for i in range(60)]
+    moves = ["X{:.3f} Y{:.3f}\n".format(*forward(*each)) for each in angles]
+    gcode = f"G0 {moves[0]}M3 S1\nG1 F3000\n{''.join(moves)}M2\n".encode()
+    waypoints = "".join(f"{{{a:.3f}, {b:.3f}, 0}},\n" for a, b in angles).encode()
+    jobs = {"jobs/a": gcode, "jobs/b": waypoints}
+    jobs |= {f"{path}.gz": zlib.compress(data, wbits=16 + 10) for path, data in jobs.items()}
+    script = f"""
+import gc, inkstep
+inkstep.memory.small = True
+m = inkstep.open()
+for i in range(200):  # the virtual board's own names nearly fill MicroPython's table of them
+    hasattr(gc, str(i))
+gc.collect()
+pieces = [bytearray(900) for _ in range(32)]
+ballast = [None] * 20
+for i in range(len(ballast)):
+    for size in range(200_000, 999, -250):
+        try:
+            ballast[i] = bytearray(size)
+            break
+        except MemoryError:
+            pass
+for i in range(0, 32, 2):
+    pieces[i] = None
+for speed in 30, 40:
+    for path in {list(jobs)}:
+        m.run(path, speed == 30)
+        while m.runner.active():
+            m.supervisor.sleep()
+            m.supervisor.work()
+    m.configure(draw_speed=speed)
+    m.save()
+print(m.state, m.homed, inkstep.load("settings").load()["draw_speed"])
+"""
+    config = machines.load("arm")
+    with installed(tmp_path, config, bundle.CHOICES[-1], jobs, heap_kb=200) as board:
+        assert board.run(script) == "idle True 40\n"
+    # A homed joint may be a step out.
+    wanted = [[forward(*each) for each in angles]]
+    assert [gap([stroke], wanted) < 0.7 for stroke in strokes(board)] == [True] * 8
+
+
+def test_joined_modules_keep_their_own_names():
+    texts = joiner.join(
+        {
+            "a": "from math import floor\nK, n = 2, 0\ndef f(x): return floor(x) * K\n"
+            "def count():\n global n\n n += 1\n return n\nclass C:\n K = 7\n def g(s): return K",
+            "b": "from inkstep import a\nfrom inkstep.a import f as twice\nK = 5\n"
+            "def floor(x): return -x\ndef abs(x): return 100\nclass C(a.C): pass\ndef f(n): "
+            "return [twice(n), floor(n), K, a.K, C.K, C().g(), [K for K in (9,)], abs(0)]",
+            "c": "from inkstep.a import count\ndef f(): return count(), count(), abs(-1)",
+        },
+        members="abc",
+        stubs="bc",
+    )
+    joined = {"__name__": "joined"}
+    exec(texts["joined"], joined)
+
+    def from_stub(module, name):
+        return joined[re.search(rf"(\w+) as {name}\b", texts[module])[1]]
+
+    assert from_stub("b", "f")(1.5) == [2, -1.5, 5, 2, 7, 2, [9], 100]
+    assert from_stub("c", "f")() == (1, 2, 1)
 
 
 def test_a_machine_gets_only_its_own_parts_and_its_chips_port():

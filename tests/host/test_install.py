@@ -176,6 +176,20 @@ def test_it_fits_a_black_pills_fat_filesystem_twice_over(blank, monkeypatch, mac
         assert config["source"] == [machine, "blackpill"]
 
 
+def test_the_smallest_install_takes_an_upload_and_names_an_edit_that_it_ignores(
+    blank, capsys, tmp_path
+):
+    (blank.root / "lib/inkstep/motion").mkdir(parents=True)
+    (blank.root / "lib/inkstep/motion/planner.py").write_text("1 / 0\n")
+    assert blank.inkstep("install", "--smallest", "--json") == 0
+    assert any("planner.py has no effect" in each for each in printed_json(capsys)["warnings"])
+    (tmp_path / "a.gcode").write_text("G0 X3 Y4\nM3\nG1 X5 F3000\nM5\n")
+    assert blank.inkstep("upload", tmp_path / "a.gcode") == 0
+    script = "from inkstep.motion.engine import UNDERRUNS\n"
+    script += "m.run('jobs/a.gcode'); m.move(1, 2); m.wait()"
+    assert blank.ask(script, "[m.position, m.engine.state[UNDERRUNS]]") == [[1, 2], 0]
+
+
 def test_install_works_while_the_machine_fills_the_heap(blank):
     assert blank.inkstep("install", "--machine", "plotter") == 0
     fill = "import gc; gc.collect(); x = []\nwhile gc.mem_free() > 8000: x = [x, bytearray(500)]"

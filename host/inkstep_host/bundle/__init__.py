@@ -11,9 +11,10 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from inkstep import memory
 from inkstep_host import boards, resources
-from inkstep_host.bundle import modules
-from inkstep_host.bundle.compiler import precompile
+from inkstep_host.bundle import joiner, messages, modules
+from inkstep_host.bundle.compiler import precompile, prepared
 from inkstep_host.bundle.flash import littlefs_image
 from inkstep_host.machines.fields import Table
 
@@ -22,6 +23,8 @@ __all__ = ["CHOICES", "Contents", "boot_script", "build", "flash_bytes", "little
 PACKAGE = "lib/inkstep/"
 ARCHIVE = PACKAGE + "modules.bin"
 LOOSE_FILES = tuple(f"{PACKAGE}{name}.mpy" for name in ("__init__", "memory", "importer"))
+# Scripts that people and the host run on a board import these, so they get stubs when joined.
+_IMPORTED = ("job", "motion.engine", "protocols.packets")
 _ARCHIVE_FORMAT = 2
 _WINDOW_BITS = 10  # loading a module takes a window's worth of heap
 _DENSE_BYTES = 24_000  # of modules to a stream
@@ -34,6 +37,11 @@ class Contents:
     without: int = 0  # how many of `modules.OPTIONAL`
     dense: bool = False  # modules share deflate streams, so each takes longer to load
     line_numbers: bool = True
+
+    @property
+    def joined(self) -> bool:
+        """Whether the modules that stay loaded are made one. Only `reload()` needs them apart."""
+        return "live" in modules.left_out(self.without)
 
     def trim(self, config: Table) -> Table:
         """The machine without the protocols that are left out."""
@@ -75,7 +83,7 @@ def preferences(heap_bytes: int) -> list[tuple[Contents, int]]:
         return [*((each, 8) for each in CHOICES[:3]), *((each, 3) for each in CHOICES[2:])]
     # Line numbers take heap too, and the firmware would not load the first few of OPTIONAL.
     features = list(modules.OPTIONAL)
-    lean = [each for each in CHOICES if each.without > features.index("reload()")]
+    lean = [each for each in CHOICES if each.joined]
     roomy = [each for each in lean if each.without <= features.index("the button")]
     return [*((each, 20) for each in roomy), *((each, 3) for each in lean[len(roomy) - 1 :])]
 
@@ -97,19 +105,27 @@ def build(
     chip = "virtual" if architecture == "x64" else board["chip"]
     names, mentioned = modules.needed(config, chip, contents.without)
     files = {"boot.py": boot_script(wired)}
-    members = {}
-    for name in names:
-        file = modules.sources()[name]
-        path = file.relative_to(resources.FIRMWARE).with_suffix(".mpy").as_posix()
-        compiled = precompile(file, architecture, contents.line_numbers)
+    members, plain = {}, {}
+    texts = {name: prepared(name, contents.line_numbers, not contents.joined) for name in names}
+    if contents.joined:
+        texts = joiner.join(texts, modules.resident(config, chip), _IMPORTED)
+        texts[joiner.NAME], plain[messages.MEMBER] = messages.move(texts[joiner.NAME])
+    for name, text in texts.items():
+        file = modules.sources().get(name, resources.FIRMWARE / f"{name}.py")
+        source_path = file.relative_to(resources.FIRMWARE).as_posix()
+        path = source_path.removesuffix(".py") + ".mpy"
+        label = source_path if contents.line_numbers else file.stem
         if PACKAGE + path in LOOSE_FILES:
-            files[PACKAGE + path] = compiled
-        elif len(ast.parse(file.read_bytes()).body) > 1:  # more than a package's docstring
-            members[path] = compiled
+            files[PACKAGE + path] = precompile(text, label, architecture, contents.line_numbers)
+        elif _has_code(text) or file.stem != "__init__":
+            members[path] = precompile(text, label, architecture, contents.line_numbers)
     for name, file in modules.natives(architecture).items():
         if name in mentioned:
             members[f"native/{name}.mpy"] = file.read_bytes()
-    files[ARCHIVE] = _pack(members, _DENSE_BYTES if contents.dense else 0)
+    # These are loaded into a heap that is in pieces, which may have no room for an inflater.
+    passing = [f"{name.replace('.', '/')}.mpy" for name in memory.PASSING.split()]
+    plain |= {path: members.pop(path) for path in passing if contents.joined and path in members}
+    files[ARCHIVE] = _pack(members, plain, _DENSE_BYTES if contents.dense else 0)
     files["main.py"] = _startup("main.py").encode()
     wired |= {"source": list(source)} if source else {}
     files["machine.json"] = json.dumps(wired, separators=(",", ":")).encode()
@@ -149,11 +165,16 @@ def safe_levels(wired: Table) -> dict[int | str, int]:
     return levels
 
 
+def _has_code(source: str) -> bool:
+    tree = ast.parse(source)
+    return len(tree.body) > bool(ast.get_docstring(tree))
+
+
 def _startup(name: str) -> str:
     return (resources.FIRMWARE / "startup" / name).read_text(encoding="utf-8")
 
 
-def _pack(members: dict[str, bytes], stream_bytes: int) -> bytes:
+def _pack(members: dict[str, bytes], plain: dict[str, bytes], stream_bytes: int) -> bytes:
     """The format is described in `inkstep.importer`."""
     streams: list[dict[str, bytes]] = []
     for path, data in members.items():
@@ -167,6 +188,9 @@ def _pack(members: dict[str, bytes], stream_bytes: int) -> bytes:
             index += f"/{path.removesuffix('.mpy')}:{len(body)},{len(packed)},{skip} "
             skip += len(data)
         body += packed
+    for path, data in plain.items():
+        index += f"/{path.removesuffix('.mpy')}:{len(body)},0,0 "
+        body += data
     head = _deflate(index.encode())
     return struct.pack("<BH", _ARCHIVE_FORMAT, len(head)) + head + body
 

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import mpy_cross
 
-from inkstep_host import resources
 from inkstep_host.bundle.constants import with_constants_inlined
 from inkstep_host.bundle.modules import is_type_checking, sources
 from inkstep_host.errors import InkstepError
@@ -19,7 +18,9 @@ _COMPILE_TIME = {"TYPE_CHECKING", "const", "ptr8", "ptr16", "ptr32"}
 # Before it imports one of these, MicroPython searches the flash for a replacement, unless the name
 # has a "u" in front. The virtual board does replace `machine`.
 _BUILT_IN = {"array", "binascii", "io", "json", "os", "select", "struct", "time"}
-_PUBLIC = ("__init__.py", "machine.py", "errors.py", "supervisor.py", "manual.py")
+# The viper in these is also right as bytecode, though slower.
+_PLAIN_TOO = ("gcode.words", "motion.speeds", "motion.maths")
+_PUBLIC = ("", "machine", "errors", "supervisor", "manual")
 
 
 def without_typing(source: str) -> str:
@@ -94,17 +95,27 @@ def with_short_parameters(source: str) -> str:
 
 
 @functools.cache
-def precompile(path: Path, architecture: str, line_numbers: bool = True) -> bytes:
-    """The .mpy of a firmware module. Without `line_numbers`, tracebacks name only functions."""
-    name = path.relative_to(resources.FIRMWARE).as_posix()
-    source = with_quick_imports(path.read_text(encoding="utf-8"))
-    if name != "compat.py":  # an edited module imports TYPE_CHECKING and const from it
+def prepared(module: str, line_numbers: bool, native: bool) -> str:
+    """The text to compile for a module such as "motion.arcs".
+
+    Without `native`, as few functions as may be are machine code: it takes five times the heap.
+    """
+    source = with_quick_imports(sources()[module].read_text(encoding="utf-8"))
+    if module != "compat":  # an edited module imports TYPE_CHECKING and const from it
         source = without_typing(source)
+    if not native:
+        emitters = "native|viper" if module in _PLAIN_TOO else "native"
+        source = re.sub(rf"(?m)^ *@micropython\.({emitters})\b.*", "", source)
     if not line_numbers:
-        module = "inkstep." + name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-        source = with_constants_inlined(source, module)
-    if not line_numbers and name not in _PUBLIC:
-        source, name = with_short_parameters(source), path.stem
+        source = with_constants_inlined(source, f"inkstep.{module}".rstrip("."))
+        if module not in _PUBLIC:
+            source = with_short_parameters(source)
+    return source
+
+
+@functools.cache
+def precompile(source: str, name: str, architecture: str, line_numbers: bool) -> bytes:
+    """The .mpy of a module. Tracebacks give its `name`, and perhaps `line_numbers`."""
     with tempfile.TemporaryDirectory(prefix="inkstep-") as folder:
         text, output = Path(folder, "in.py"), Path(folder, "out.mpy")
         text.write_bytes(source.encode())
@@ -112,5 +123,5 @@ def precompile(path: Path, architecture: str, line_numbers: bool = True) -> byte
         process = mpy_cross.run(*flags, "-o", str(output), str(text), stderr=subprocess.PIPE)
         complaint = process.communicate()[1].decode(errors="replace")
         if process.returncode:
-            raise InkstepError(f"{path}: cannot be compiled: {complaint}")
+            raise InkstepError(f"{name}: cannot be compiled: {complaint}")
         return output.read_bytes()

@@ -6,11 +6,14 @@ in every module that imports it.
 
 import ast
 import functools
+import re
 
 from inkstep_host.bundle.modules import sources
 
 # Scripts that people and the host run on a board import these.
 _KEPT_NAMES, _KEPT_MODULES = {"UNDERRUNS"}, {"protocols.packets"}
+# MicroPython inlines these too, if they are marked: a number or a plain text.
+_PRIVATE = re.compile(r'(?m)^(_[A-Z_]+ = )(-?[\d.]+|"[\w. ]*")(?=$|  #)')
 
 
 @functools.cache
@@ -52,4 +55,4 @@ def with_constants_inlined(source: str, module: str) -> str:
         lines[first - 1 : last] = [b" " * statement.col_offset + text.encode()] + [b""] * (
             last - first
         )
-    return b"\n".join([*lines, b""]).decode()
+    return _PRIVATE.sub(r"\1const(\2)", b"\n".join([*lines, b""]).decode())

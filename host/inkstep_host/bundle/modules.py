@@ -5,6 +5,7 @@ import functools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from inkstep import memory
 from inkstep_host import machines, resources
 from inkstep_host.machines.fields import Table
 
@@ -71,8 +72,30 @@ def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[s
         imported, loaded, words = _references(sources()[name])
         others |= words
         wanted += [name.rpartition(".")[0], *imported]
-        wanted += [each for each in loaded if used.get(each, True)]
+        feature = next((names for names in OPTIONAL.values() if name in names), ())
+        wanted += [each for each in loaded if used.get(each, True) or each in feature]
     return sorted(chosen), others
+
+
+def resident(config: Table, chip: str) -> list[str]:
+    """The modules that a small board keeps loaded, each after those that it imports."""
+    apart = {"", "memory", "importer", "compat", "errors", *memory.PASSING.split()}
+    names = needed(config, chip, len(OPTIONAL))[0]
+    found: list[str] = []
+
+    def add(name: str) -> None:
+        if name in names and name not in apart:
+            apart.add(name)
+            for each in (name.rpartition(".")[0], *sorted(_references(sources()[name])[0])):
+                add(each)
+            found.append(name)
+
+    # A machine that is driven by packets may never run a job.
+    jobs = all(each["type"] in ("button", "grbl") for each in config["protocols"])
+    for name in names:
+        if jobs or name.partition(".")[0] not in ("job", "gcode"):
+            add(name)
+    return found
 
 
 def _runs_on(name: str, chip: str) -> bool:

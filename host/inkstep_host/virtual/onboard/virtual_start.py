@@ -15,6 +15,7 @@ class Flash:
 
     def __init__(self, path: str) -> None:
         self.file = open(path, "r+b")
+        self.erased = b"\xff" * 4096  # real flash needs no heap to be written
 
     def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
         self.file.seek(block * 4096 + offset)
@@ -23,13 +24,13 @@ class Flash:
     def writeblocks(self, block: int, buffer: bytes, offset: int = 0) -> None:
         self.file.seek(block * 4096 + offset)
         written = link.call("flash_write", len(buffer))
-        self.file.write(buffer[:written])
+        self.file.write(memoryview(buffer)[:written])
         if written < len(buffer):
             link.call("power_cut")
 
     def ioctl(self, request: int, argument: int) -> int:
         if request == 6:
-            self.writeblocks(argument, b"\xff" * 4096)
+            self.writeblocks(argument, self.erased)
         return self.file.seek(0, 2) // 4096 if request == 4 else 4096 if request == 5 else 0
 
 
