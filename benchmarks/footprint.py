@@ -5,14 +5,19 @@ Pico, if INKSTEP_PICO_UF2 names a stock image; that takes a few minutes a run.
 """
 
 import argparse
-import dataclasses
+import ast
+import math
 import os
 import sys
+import zlib
 
+from arm import answer_pings
 from measuring import verdict
 
 from inkstep_host import boards, bundle, machines, resources
+from inkstep_host.emulator import BoardError, EmulatedPico
 from inkstep_host.errors import InkstepError
+from inkstep_host.joints import kinematics_of
 from inkstep_host.machines.fields import Table
 
 KB = 1024
@@ -34,24 +39,41 @@ def used():
     gc.collect()
     return gc.mem_alloc() - len(_ballast)
 m = inkstep.open()
-m.config["home_each_job"] = False
-m.zero()
+print(used())
+"""
+# An arm's way home and back is long, so its jobs stay beside its start.
+BESIDE_START = 'm.config["home_each_job"] = False; m.zero()'
+# Collecting again and again finds what is really in use.
+WATCH = """\
 most = 0
+while m.runner.active():
+    most = max(most, used())
+    time.sleep_ms(100)
+m.wait()
+print(most)
 """
-# Collecting again and again finds what is really in use. The second run meets a heap in pieces.
-STORED = """\
-for _ in range(2):
-    m.run("jobs/job.gcode", False)
-    while m.runner.active():
-        most = max(most, used())
-        time.sleep_ms(100)
+SETTINGS = """\
+m.configure(draw_speed=%d, tool={"max_power": 900})
+m.save()
+assert inkstep.load("settings").load()["draw_speed"] == m.config["draw_speed"]
+"""
+# The REPL compiles this, and each of the others.
+PROGRAM = """\
+def zigzag(count):
+    x, y = m.position
+    for i in range(count):
+        m.line(x + i % 2 / 10, y, speed=20)
+    m.line(x, y)
     m.wait()
+zigzag(4)
+del zigzag
 """
-# Homing needs switches that move, but its module can be counted.
-REPORT = """\
-m.config["homing"] and inkstep.load("motion.homing")
-print(most, *m.position)
+BUTTON = """\
+while getattr(m.runner, "from_button", False):
+    time.sleep_ms(20)
+m.wait()
 """
+_SWITCH_STEPS = 20  # from where the motors are at power-on
 
 
 def size(files: dict[str, bytes]) -> int:
@@ -67,47 +89,98 @@ def for_black_pill(config: Table) -> tuple[bundle.Contents, dict[str, bytes]] | 
     return None
 
 
-def short_job(config: Table) -> tuple[str, tuple[float, float]]:
-    """Lines and an arc beside the start, and where they end."""
+def short_jobs(config: Table) -> tuple[dict[str, bytes], tuple[float, float]]:
+    """Lines and an arc beside the start, as each kind of file, and where they all end."""
     x, y = config["start"]
     left, bottom, right, top = config["work_area"]
     dx, dy = (0.5 if x < (left + right) / 2 else -0.5), (0.5 if y < (bottom + top) / 2 else -0.5)
+    points = [(x + dx * (1 + i / 12), y + dy * (1 + i % 2 / 9)) for i in range(13)]
     lines = ["G21 G90", f"G0 X{x + dx} Y{y + dy}", "M3 S500", f"G2 X{x + dx} I{dx / 4} F3000"]
-    lines += [f"G1 X{x + dx * (1 + i / 12):.3f} Y{y + dy * (1 + i % 2 / 9):.3f}" for i in range(13)]
-    return "\n".join([*lines, "M5", ""]), (x + 2 * dx, y + dy)
+    lines += ["G1 X{:.3f} Y{:.3f}".format(*point) for point in points]
+    text = "\n".join([*lines, "M5", ""]).encode()
+    jobs = {"jobs/a.gcode": text, "jobs/a.gcode.gz": zlib.compress(text, wbits=16 + 10)}
+    if config["kinematics"]["type"] == "scara":
+        angles = (kinematics_of(config).to_motors(*point) for point in points)
+        jobs["jobs/a.txt"] = "".join(f"{{{a:.3f}, {b:.3f}, 0}},\n" for a, b in angles).encode()
+    return jobs, points[-1]
 
 
-def heap_in_use(config: Table, contents: bundle.Contents, heap: int) -> int | None:
-    """The most bytes in use during a job, or None if a heap of that size runs out."""
-    from arm import answer_pings
+def wire_inputs(pico: EmulatedPico, config: Table) -> None:
+    """Nothing is in the way, and a step/dir motor closes its switch when it gets there."""
 
-    from inkstep_host.emulator import BoardError, EmulatedPico
+    def follow(axis: str, closed: int) -> None:
+        steps = _SWITCH_STEPS
 
-    job, end = short_job(config)
-    quicker = dataclasses.replace(contents, dense=False)  # the same modules and buffers
-    files = bundle.build(contents.trim(config), boards.load("pico"), "armv6m", quicker)
+        def step(level: int) -> None:
+            nonlocal steps
+            steps += level * (2 * pico.level(f"{axis}_dir") - 1)
+            pico.drive(f"{axis}_switch", closed if steps <= 0 else 1 - closed)
+
+        step(0)
+        if homes(config):
+            pico.on_edge(f"{axis}_step", step)
+
+    for each in config["homing"]:
+        follow(each["axis"], int(each["normally_closed"]))
+    for each in config["sensors"]:
+        if each.get("normally_closed"):
+            pico.drive(each["type"], 0)
+        if each["type"] == "range":
+            answer_pings(pico, 200)
+
+
+def homes(config: Table) -> bool:
+    """Whether `wire_inputs` can model the machine's switches."""
+    direct = config["kinematics"]["type"] in ("cartesian", "scara")
+    return bool(config["homing"]) and direct and config["motors"][0]["type"] == "stepdir"
+
+
+def heap_in_use(config: Table, contents: bundle.Contents, heap: int) -> tuple[int, int]:
+    """Use the machine in a heap of that size. Returns the bytes in use when open, and at most.
+
+    Raises BoardError if anything fails. The second round meets a heap in pieces.
+    """
+    config = contents.trim(config)
+    jobs, end = short_jobs(config)
+    files = bundle.build(config, boards.load("pico"), "armv6m", contents)
     del files["main.py"]
     files["boot.py"] = (SHRINK % heap).encode() + files["boot.py"]
-    pico = EmulatedPico(None, {**files, "jobs/job.gcode": job})
-    switches = {each["type"]: each for each in config["sensors"]}
-    switches |= {each["axis"] + "_switch": each for each in config["homing"]}
-    for role, options in switches.items():
-        if options.get("normally_closed"):
-            pico.drive(role, 0)
-    if "range" in switches:
-        answer_pings(pico, 200)
-    try:
-        output = pico.exec(OPEN) + pico.exec(STORED, limit_s=30) + pico.exec(REPORT)
-    except BoardError as error:
-        output = str(error)
-        if "MemoryError" not in output:
-            raise
-    if "MemoryError" in output:
-        return None
-    most, x, y = map(float, output.splitlines()[-1].split())
-    if max(abs(x - end[0]), abs(y - end[1])) > 0.3:
-        sys.exit(f"{config['name']}: the job ended at ({x}, {y}), not {end}: {output}")
-    return int(most)
+    pico = EmulatedPico(None, files | jobs)
+    wire_inputs(pico, config)
+
+    def run(code: str) -> str:
+        said = pico.exec(code, limit_s=30)
+        if "Error" in said or "[MSG" in said:  # from the background
+            raise BoardError(said)
+        return said
+
+    def expect(point: tuple[float, float]) -> None:
+        position = ast.literal_eval(run("print(m.position)"))
+        if math.dist(position, point) > 0.3:
+            raise BoardError(f"it is at {position}, not {point}")
+
+    opened = most = int(run(OPEN))
+    if homes(config):
+        run("m.home()")
+    run(BESIDE_START)
+    for background in False, True:
+        for path in jobs:
+            run(f"m.run({path!r}, {not background})")
+            most = max(most, int(run(WATCH)) if background else 0)
+            expect(end)
+        run(SETTINGS % (30 + background))
+        run(PROGRAM)
+        run("; ".join(f"name_{background}_{i} = {i}" for i in range(10)))
+        if any(each["type"] == "button" for each in config["protocols"]):
+            pen_changes = len(pico.duties("pen"))
+            for level in 0, None:
+                pico.drive("button", level)
+                pico.run(0.05)
+            run(BUTTON)
+            expect(config["start"])
+            if len(pico.duties("pen")) != pen_changes + 2:
+                raise BoardError("the button drew nothing")
+    return opened, most
 
 
 def main() -> int:
@@ -151,13 +224,16 @@ def main() -> int:
             continue
         heaps = [BLACK_PILL_HEAP, HEAP_TARGET] if name == "plotter" else [BLACK_PILL_HEAP]
         for heap in [args.heap * KB] if args.heap else heaps:
-            used = heap_in_use(config, fitted[0], heap)
-            claim = f"{name} runs a stored job in {heap // KB} KB"
-            claim += f" of heap, using {used / KB:.1f} KB" if used else " of heap"
+            claim, works = f"{name} works in {heap // KB} KB of heap", True
+            try:
+                opened, most = heap_in_use(config, fitted[0], heap)
+                claim += f", using {opened / KB:.1f} KB when open and {most / KB:.1f} KB in a job"
+            except BoardError as error:
+                claim, works = f"{claim}: {str(error).strip().splitlines()[-1]}", False
             if name in ("plotter", "arm"):
-                met.append(verdict(claim, bool(used)))
+                met.append(verdict(claim, works))
             else:
-                print(f"{'yes' if used else 'no':7}{claim}", flush=True)
+                print(f"{'yes' if works else 'no':7}{claim}", flush=True)
     return int(not all(met))
 
 
