@@ -53,7 +53,7 @@ def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[s
     The first `without` of OPTIONAL are left out, unless a part of the machine asks for them.
     """
     wanted = [""]
-    for part, options in machines.parts(config):
+    for part, options in machines.parts_of(config):
         wanted += [f"{part.kind}.{part.type}", *part.modules(options)]
     # The core names these, but loads them only for a machine that has a use for them.
     used = dict.fromkeys(left_out(without), False)

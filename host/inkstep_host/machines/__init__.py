@@ -101,12 +101,12 @@ def validate(given: Mapping[str, object]) -> Table:
     for stream in ("usb", "uart"):
         if sum(protocol.get("on") == stream for protocol in config["protocols"]) > 1:
             raise Invalid(f"only one of the [[protocols]] can be on {stream}")
-    for part, options in parts(config):
+    for part, options in parts_of(config):
         part.finish(options, config)
     return config
 
 
-def parts(config: Table) -> Iterator[tuple[Part, Table]]:
+def parts_of(config: Table) -> Iterator[tuple[Part, Table]]:
     """Each part of a checked machine, with its options."""
     named = [("kinematics", config["kinematics"]), ("tools", config["tool"])]
     named += [(kind, each) for kind in ("motors", "sensors", "protocols") for each in config[kind]]
@@ -117,7 +117,7 @@ def parts(config: Table) -> Iterator[tuple[Part, Table]]:
 def pin_roles(config: Table) -> Pins:
     """The pins that a machine needs, and what each must be able to do."""
     roles = {f"{axis['axis']}_switch": "input" for axis in config["homing"]}
-    for part, options in parts(config):
+    for part, options in parts_of(config):
         roles.update(part.pins(options))
     return roles
 
