@@ -129,7 +129,7 @@ def rate(folder: Path, pixels_per_s: int = 10_000, compress: bool = True) -> boo
 
 
 def top_rate(folder: Path) -> bool:
-    return rate(folder, 30_000, compress=False)
+    return rate(folder, 31_000, compress=False)  # which leaves the slowest stretch above 30,000
 
 
 def main() -> int:

@@ -65,7 +65,8 @@ def read_lines(path: str, size: int) -> "Iterator[list[bytes]]":
                 except (OSError, EOFError, MemoryError):
                     message = "the file is damaged, or gzipped with too large a window"
                     raise MachineError(message, 61)
-                lines = (rest + chunk).splitlines(True)
+                lines = chunk.splitlines(True)
+                lines[:1] = (rest + lines[0] if lines else rest).splitlines(True)
                 rest = lines.pop() if chunk else b""  # it may go on in the next chunk
                 if lines:
                     yield lines
@@ -157,7 +158,7 @@ class Runner:
     def start(self, wait: bool) -> None:
         machine = self.machine
         machine.runner = self
-        machine.supervisor.hurry()
+        self.job.interpreter.hurry()
         if not wait:
             machine.supervisor.tasks.append(self.task)
             return

@@ -1,6 +1,6 @@
 """Joins the clusters of a fast raster row, so that many lines are planned as one move.
 
-Planning a line takes some milliseconds however many pixels it has, and reading it takes a tenth of
+Planning a line takes two milliseconds however many pixels it has, and reading it takes a tenth of
 that. Lines join while they have the same number of pixels and, give or take rounding, the same
 length along X. A slow row is left as it is, which keeps checkpoints close together.
 """
@@ -38,6 +38,15 @@ def _x_um(values: ptr32) -> int:
 
 
 @micropython.viper
+def _colon(line: ptr8, end: int) -> int:
+    """As `line.find(b":")`, but quicker."""
+    for at in range(end):
+        if line[at] == 58:
+            return at
+    return -1
+
+
+@micropython.viper
 def _more_values(line: ptr8, at: int, end: int, pixels: ptr32, count: int) -> int:
     """Put the values of a line's `:40:255` after `count` pixels. Returns the new count.
 
@@ -67,8 +76,10 @@ def _join(lines: object, values: ptr32, pixels: ptr32, most: int, x: int, reach:
     The number of pixels is left at `pixels[most + _MOST_IN_LINE]`.
     """
     joined = count = size = pitch = 0
+    measure = len  # a builtin is slow to look up
     for line in lines:  # type: ignore[attr-defined]
-        colon = int(line.find(b":"))
+        end = measure(line)
+        colon = int(_colon(line, end))
         if colon < 0 or int(scan(line, colon, values)) != 1 << _X | 1 << _S:
             break
         if ptr8(line)[values[_LAST_WORD]] | 32 != 115:  # the colon must be S's, not a comment's
@@ -76,7 +87,7 @@ def _join(lines: object, values: ptr32, pixels: ptr32, most: int, x: int, reach:
         if values[_CODE_COUNT] and (values[_CODE_COUNT] > 1 or values[_CODES] != 10):
             break
         pixels[count] = values[_CLUSTER]
-        added = int(_more_values(line, colon, len(line), pixels, count + 1)) - count
+        added = int(_more_values(line, colon, end, pixels, count + 1)) - count
         length = int(_x_um(values)) - x
         if not joined:
             size, pitch = added, length

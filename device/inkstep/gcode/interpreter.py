@@ -107,15 +107,25 @@ class Interpreter:
         self.pixels: Sequence[int] | None = None
         self.corners: Sequence[int] | None = None
 
+    def hurry(self) -> None:
+        """Get ready for many lines: load what `spare` needs now, rather than in mid-move."""
+        supervisor = self.machine.supervisor
+        if not supervisor.plugs:
+            self._load()
+            self.machine.room()
+            supervisor.hurry()
+
+    def _load(self) -> None:
+        module = inkstep.load("gcode.chords", True)  # a small board may do without
+        self._chords = bool(module) and module.Chords(self)
+        self._clusters = self.laser and inkstep.load(_CLUSTERS).Clusters(self)
+
     def spare(self, lines: "Sequence[bytes]", first: int) -> int:
         """How many lines, from `first` on, may be passed over if the one after them is run next."""
-        if self.laser and b":" in lines[first]:
-            self._clusters = self._clusters or inkstep.load(_CLUSTERS).Clusters(self)
-            return self._clusters.spare(lines, first)
         if self._chords is None:
-            module = inkstep.load("gcode.chords", True)  # a small board may do without
-            self._chords = module.Chords(self) if module else False
-        return self._chords.spare(lines, first) if self._chords else 0
+            self._load()
+        helper = self._clusters if self.laser and b":" in lines[first] else self._chords
+        return helper.spare(lines, first) if helper else 0
 
     def origin(self) -> "tuple[int, int] | None":
         """Where X0 Y0 is on the machine, if a bare X and Y now mean a G1 to there in mm."""

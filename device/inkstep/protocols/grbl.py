@@ -333,7 +333,7 @@ class Protocol:
             if lines:
                 batch = [line] + lines
                 if len(batch) > 3:  # a job, rather than a command or two
-                    supervisor.hurry()
+                    interpreter.hurry()
                 spare = interpreter.spare(batch, 0)
                 line, self.owed = batch[spare], spare + 1
                 if interpreter.corners:  # nothing can refuse these, so let the sender go on

@@ -130,9 +130,9 @@ class Session:
         elif how == "X":
             machine.clear()
         with self.supervisor:
-            self.supervisor.hurry()
             machine.up()
             self.interpreter = Interpreter(machine)
+            self.interpreter.hurry()
             self.stops = self.supervisor.stops
             if self.checkpoint:
                 self.checkpoint.Tracker(

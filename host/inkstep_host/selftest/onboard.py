@@ -122,9 +122,7 @@ def lines(chords: bool, collect: bool = False) -> "tuple[float, int]":
             gc.collect()
 
     runner = job.Runner(machine, job.Job(machine, JOB), "", (0, 0))
-    inkstep.load("gcode.chords", True)
-    machine.room()
-    machine.supervisor.hurry()
+    runner.job.interpreter.hurry()
     if collect:
         machine.supervisor.watchers.append(collector)
     before = m.engine.state[UNDERRUNS]
@@ -135,8 +133,8 @@ def garbage() -> "tuple[float, float]":
     """Bytes allocated for each line of that file, and the milliseconds that a collection takes."""
     prepare(80, 250, 3000)
     job = inkstep.load("job").Job(inkstep.Handle.machine, JOB)
-    m.supervisor.hurry()
-    for end in 60, 260:  # the first lines load code
+    job.interpreter.hurry()
+    for end in 60, 260:  # the first lines are not typical
         gc.collect()
         before, first = gc.mem_alloc(), job.number  # type: ignore[attr-defined]
         while job.number < end:
