@@ -136,7 +136,7 @@ class Machine:
     def polyline(self, x: float, y: float, corners: "array[int]", speed: "float | None") -> None:
         """Draw to (x, y) through a run of corners, which gcode/chords.py has found in bounds."""
         with self.supervisor:
-            self.paths.runs.draw(corners, corners[-1], x, y, self._engage(speed))
+            self.paths.runs.draw(corners, x, y, self._engage(speed))
             self._target = x, y
 
     def dwell(self, seconds: float) -> None:

@@ -15,7 +15,7 @@ from support import distance_to_polyline, run
 BULK = """
 import inkstep.motion.runs as runs
 draw, corners = runs.Runs.draw, []
-runs.Runs.draw = lambda *arguments: corners.append(arguments[2]) or draw(*arguments)
+runs.Runs.draw = lambda *arguments: corners.append(arguments[1][-1]) or draw(*arguments)
 {setup}
 m.zero(40, 40)
 m.run("jobs/a.gcode")

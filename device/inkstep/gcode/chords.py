@@ -22,6 +22,7 @@ _N = const(13)
 _X = const(23)
 _OTHERS = const(~(3 << _X | 1 << _N | 1 << _F))
 _FAR = const(1000000000)
+_PER_MM = 1e6 / 256  # points are in units of 256 nm
 
 # Viper can only build in a module's own constants, so these are copies from words.py and runs.py.
 _CODE_COUNT = const(52)
@@ -138,6 +139,6 @@ class Chords:
 
     def _adapt(self, machine: "Any", feed: "Any") -> None:
         self.paths, self.feed = machine.paths, feed
-        self.bounds = [int(each * 3906.25) for each in machine.paths.bounds]
-        self.tolerance = int(machine.config["chord_tolerance"] * 3906.25)
+        self.bounds = [int(each * _PER_MM) for each in machine.paths.bounds]
+        self.tolerance = int(machine.config["chord_tolerance"] * _PER_MM)
         self.feed_word = round(feed * 60) if round(feed * 60) / 60 == feed else -1

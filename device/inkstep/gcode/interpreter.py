@@ -342,15 +342,15 @@ def _check_words(seen: int, action: int, motion: int, moving: bool, motion_given
     needed = 1 << _P if action == G4 else 1 << _P | 1 << _L if action == G10 else 0
     used = _ALWAYS | needed | (_CENTRE | 1 << 10 if _G2 <= motion <= _G3 and moving else 0)
     for letter in range(26):
-        name = chr(65 + letter)
         if (seen & ~used) >> letter & 1:
+            name = chr(65 + letter)
             if name == "E":
                 raise MachineError("E is not supported, and numbers cannot have an exponent")
             if name in "IJR" and _G2 <= motion <= _G3:
                 raise MachineError("an arc needs X or Y", 26)
             raise MachineError(name + " means nothing here", 36 if name in "IJKLPR" else 20)
         if (needed & ~seen) >> letter & 1:
-            raise MachineError("%s needs %s" % (code_name(action), name), 28)
+            raise MachineError("%s needs %s" % (code_name(action), chr(65 + letter)), 28)
     if action in (G10, _G92) and not seen & (_XY | _Z):
         raise MachineError(code_name(action) + " needs X, Y or Z", 26)
     if action in (G10, _G28, _G92) and motion_given and motion != _G80:

@@ -11,7 +11,7 @@ faster, so the engine can run the queue while `look_back` is still improving it.
 
 This file describes each move in integers, and speeds.py decides its speeds. Positions are in motor
 units (mm of belt, or degrees). Lengths and speeds are along the tool's path, in mm. The two motors
-are `a` and `b`.
+are a and b, and `a, b` alone is a heading: how far each moves per mm of path.
 """
 
 from array import array
@@ -94,9 +94,9 @@ class Planner:
         self.per_mm_s = TOP / max_speed
         self.squared = self.per_mm_s**2
         self.us_per_mm = 1e6 / max_speed
-        self.period_per_mm = engine.port.tick_hz * self.per_mm_s * 32  # in 256ths of a beat
+        self.period_per_mm = engine.port.tick_hz * self.per_mm_s * 32  # a block's PERIOD * LENGTH
         self.state = state = array("i", range(STATE_WORDS))
-        ramp_s = max_speed / self.acceleration
+        ramp_s = max_speed / self.acceleration  # from rest to max_speed
         jump = corner_speed(0.25, self.acceleration, self.deviation_mm) * 0.25
         state[JUMP] = int(min(jump, max_speed) * self.per_mm_s)
         state[BRISK] = int(FASTEST / 1e6 / ramp_s) or 1
@@ -114,6 +114,7 @@ class Planner:
         self.sync()
 
     def limit_motors(self, max_speeds: "list[float]") -> None:
+        """Give each motor its top speed, in its own units a second."""
         self.max_speeds = max_speeds
         for axis in self.axes:
             self.state[SPEEDS + axis] = int(min(max_speeds[axis] / self.max_speed, 2) * TOP)
@@ -143,15 +144,16 @@ class Planner:
 
         For a raster row, `pixels` is how many there are, and where the first is in the ring.
         """
-        (a, b), (from_a, from_b), (at_a, at_b) = target, self.target, self.position
+        (to_a, to_b), (from_a, from_b), (at_a, at_b) = target, self.target, self.position
         scale_a, scale_b = self.scales
-        delta_a, delta_b = round(a * scale_a) - at_a, round(b * scale_b) - at_b
+        delta_a, delta_b = round(to_a * scale_a) - at_a, round(to_b * scale_b) - at_b
         if delta_a or delta_b:
             per_mm = ONE / length_mm
-            a, b = int((a - from_a) * per_mm), int((b - from_b) * per_mm)
+            a, b = int((to_a - from_a) * per_mm), int((to_b - from_b) * per_mm)  # the heading
             if not (-2 * ONE <= a <= 2 * ONE and -2 * ONE <= b <= 2 * ONE):
                 # The motors race while the tool creeps, so count their motion as length.
-                return self.line(target, length_mm * max(abs(a), abs(b)) / 16000, speed, *pixels)
+                longer = max(abs(a), abs(b)) / (1.95 * ONE)
+                return self.line(target, length_mm * longer, speed, *pixels)
             state = self.state
             limit = most_along(a, b, TOP, state[SPEEDS], state[SPEEDS + 1])
             beats = count_beats(delta_a, delta_b, self.span_us(length_mm), self.feed(speed), limit)

@@ -5,6 +5,7 @@ in `speeds.plan`, so they make the same decisions.
 
 A run is an array with three words for each corner: its x and y from where the run starts, in units
 of 256 nm, plus REACH so that neither is negative; and how many lines of G-code lead up to it.
+The last word of the array is the number of corners.
 """
 
 from inkstep.compat import TYPE_CHECKING, const, micropython, ptr32
@@ -52,15 +53,16 @@ def _fill(
     for corner in range(count):
         dx, dy = corners[3 * corner] - REACH - x, corners[3 * corner + 1] - REACH - y
         x, y = x + dx, y + dy
-        a, b = (ax * x + ay * y + 4096) >> 13, (bx * x + by * y + 4096) >> 13
-        delta_a = a * (gain_a >> 15) + ((a * (gain_a & 32767) + 16384) >> 15) - at_a
-        delta_b = b * (gain_b >> 15) + ((b * (gain_b & 32767) + 16384) >> 15) - at_b
+        # The kinematics, and then to substeps. A gain has 15 bits of fraction.
+        to_a, to_b = (ax * x + ay * y + 4096) >> 13, (bx * x + by * y + 4096) >> 13
+        delta_a = to_a * (gain_a >> 15) + ((to_a * (gain_a & 32767) + 16384) >> 15) - at_a
+        delta_b = to_b * (gain_b >> 15) + ((to_b * (gain_b & 32767) + 16384) >> 15) - at_b
         if corner == count - 1:
             delta_a, delta_b = int(travel[0]) - at_a, int(travel[1]) - at_b  # type: ignore[index]
         if (delta_a or delta_b) and (dx or dy):
             at_a, at_b = at_a + delta_a, at_b + delta_b
             length = int(hypot(dx, dy))
-            a, b = (ax * dx + ay * dy) // length, (bx * dx + by * dy) // length
+            a, b = (ax * dx + ay * dy) // length, (bx * dx + by * dy) // length  # the heading
             limit = most_along(a, b, _TOP, state[_SPEEDS], state[_SPEEDS + 1])
             span_us = int(scale(unit_span, length, 4096)) + 1
             beats = int(count_beats(delta_a, delta_b, span_us, feed, limit))
@@ -95,17 +97,17 @@ class Runs:
         engine = self.planner.engine
         return engine.capacity - engine.queued() - 1 if self.fits else 0
 
-    def draw(self, corners: "array[int]", count: int, x: float, y: float, speed: float) -> None:
-        """Queue `count` corners, for which there is `room`. The last is at exactly (x, y) mm."""
+    def draw(self, corners: "array[int]", x: float, y: float, speed: float) -> None:
+        """Queue a run, for which there is `room`. Its last corner is at exactly (x, y) mm."""
         planner = self.planner
         engine, state, (at_a, at_b) = planner.engine, planner.state, planner.position
-        (a, b), (scale_a, scale_b) = (target := self.to_motors(x, y)), planner.scales
-        travel = round(a * scale_a) - at_a, round(b * scale_b) - at_b
+        target, scales = self.to_motors(x, y), planner.scales
+        travel = round(target[0] * scales[0]) - at_a, round(target[1] * scales[1]) - at_b
         state[SHARE], state[OVERRIDE] = ONE, planner.feed_percent * planner.feed_percent
         queue, mask, first = engine.queue, engine.capacity - 1, engine.head()
-        filled: Any = _fill(self, corners, count, planner.feed(speed), state, queue, travel)
-        blocks, a, b = filled
+        filled: Any = _fill(self, corners, corners[-1], planner.feed(speed), state, queue, travel)
+        blocks, delta_a, delta_b = filled
         older = engine.publish(blocks) - blocks
         for newer in range(blocks - 1, -1, -1):  # only the first need look far back
             look_back(queue, (first + newer) & mask, mask, 1 if newer else older)
-        planner.position, planner.target = (at_a + a, at_b + b), target
+        planner.position, planner.target = (at_a + delta_a, at_b + delta_b), target
