@@ -10,6 +10,7 @@ import struct
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from inkstep import memory
 from inkstep_host import boards, resources
@@ -37,6 +38,7 @@ class Contents:
     without: int = 0  # how many of `modules.OPTIONAL`
     dense: bool = False  # modules share deflate streams, so each takes longer to load
     line_numbers: bool = True
+    quick: bool = False  # the modules that stay loaded are not compressed, for a quicker start
 
     @property
     def joined(self) -> bool:
@@ -67,6 +69,7 @@ class Contents:
 
 # From the fullest to the smallest.
 CHOICES = (
+    Contents(quick=True),
     Contents(),
     Contents(dense=True),
     *(Contents(without, True, False) for without in range(len(modules.OPTIONAL) + 1)),
@@ -80,7 +83,7 @@ def preferences(heap_bytes: int) -> list[tuple[Contents, int]]:
     Those are for settings and jobs while that costs little, and after that for settings alone.
     """
     if heap_bytes >= SMALL_HEAP_BYTES:
-        return [*((each, 8) for each in CHOICES[:3]), *((each, 3) for each in CHOICES[2:])]
+        return [*((each, 8) for each in CHOICES[:4]), *((each, 3) for each in CHOICES[3:])]
     # Line numbers take heap too, and the firmware would not load the first few of OPTIONAL.
     features = list(modules.OPTIONAL)
     lean = [each for each in CHOICES if each.joined]
@@ -111,10 +114,9 @@ def build(
         texts = joiner.join(texts, modules.resident(config, chip), _IMPORTED)
         texts[joiner.NAME], plain[messages.MEMBER] = messages.move(texts[joiner.NAME])
     for name, text in texts.items():
-        file = modules.sources().get(name, resources.FIRMWARE / f"{name}.py")
-        source_path = file.relative_to(resources.FIRMWARE).as_posix()
-        path = source_path.removesuffix(".py") + ".mpy"
-        label = source_path if contents.line_numbers else file.stem
+        file = _path(name)
+        path = file.with_suffix(".mpy").as_posix()
+        label = file.as_posix() if contents.line_numbers else file.stem
         if PACKAGE + path in LOOSE_FILES:
             files[PACKAGE + path] = precompile(text, label, architecture, contents.line_numbers)
         elif _has_code(text) or file.stem != "__init__":
@@ -122,15 +124,17 @@ def build(
     for name, file in modules.natives(architecture).items():
         if name in mentioned:
             members[f"native/{name}.mpy"] = file.read_bytes()
-    # These are loaded into a heap that is in pieces, which may have no room for an inflater.
-    passing = [f"{name.replace('.', '/')}.mpy" for name in memory.PASSING.split()]
-    plain |= {path: members.pop(path) for path in passing if contents.joined and path in members}
+    stored = modules.resident(config, chip) if contents.quick else []
+    if contents.joined:  # these are loaded into a heap that may have no room for an inflater
+        stored = memory.PASSING.split()
+    paths = (_path(name).with_suffix(".mpy").as_posix() for name in stored)
+    packages = {path.rpartition("/")[0] for path in members} - {"", "native"}
+    plain |= {path: members.pop(path) for path in paths if path in members}
     files[ARCHIVE] = _pack(members, plain, _DENSE_BYTES if contents.dense else 0)
     files["main.py"] = _startup("main.py").encode()
     wired |= {"source": list(source)} if source else {}
     files["machine.json"] = json.dumps(wired, separators=(",", ":")).encode()
     # Empty folders give `mpremote cp` somewhere to put an edited module.
-    packages = {path.rpartition("/")[0] for path in members} - {"", "native"}
     folders = [f"{PACKAGE}{name}/" for name in sorted(packages) if not contents.dense]
     return dict.fromkeys(["jobs/", "lib/", PACKAGE, *folders], b"") | files
 
@@ -163,6 +167,12 @@ def safe_levels(wired: Table) -> dict[int | str, int]:
         elif role in ("laser", "fan") or role.endswith(("_a1", "_a2", "_b1", "_b2", "_pwm")):
             levels[pin] = 0
     return levels
+
+
+def _path(module: str) -> Path:
+    """A module's source file, within the package."""
+    file = modules.sources().get(module)
+    return file.relative_to(resources.FIRMWARE) if file else Path(f"{module}.py")
 
 
 def _has_code(source: str) -> bool:
