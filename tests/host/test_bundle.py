@@ -18,10 +18,10 @@ MACHINES = sorted(path.stem for path in resources.MACHINES.glob("*.toml"))
 FLASH, RP2040, RP2350, ABSOLUTE = 0x1000_0000, 0xE48BFF56, 0xE48BFF59, 0xE48BFF57
 
 
-def installed(tmp_path, config, contents, extra=None, **options):
+def installed(tmp_path, config, contents, extra=None):
     files = bundle.build(config, boards.load("pico"), "x64", contents) | (extra or {})
     (tmp_path / "flash").write_bytes(bundle.littlefs_image(files))
-    return VirtualBoard(config, root=tmp_path / "flash", **options)
+    return VirtualBoard(config, root=tmp_path / "flash")
 
 
 @pytest.mark.parametrize("name", MACHINES)
@@ -110,8 +110,11 @@ for speed in 30, 40:
     m.save()
 print(m.state, m.homed, inkstep.load("settings").load()["draw_speed"])
 """
-    config = machines.load("arm")
-    with installed(tmp_path, config, bundle.CHOICES[-1], jobs, heap_kb=200) as board:
+    # A folder, like a Black Pill's FAT and unlike littlefs, needs no large block for an open file.
+    files = bundle.build(machines.load("arm"), boards.load("pico"), "x64", bundle.CHOICES[-1])
+    for path, data in (files | jobs).items():
+        (tmp_path / path).mkdir() if path.endswith("/") else (tmp_path / path).write_bytes(data)
+    with VirtualBoard("arm", root=tmp_path, heap_kb=200) as board:
         assert board.run(script) == "idle True 40\n"
     # A homed joint may be a step out.
     wanted = [[forward(*each) for each in angles]]
