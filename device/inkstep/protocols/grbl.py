@@ -44,6 +44,8 @@ def _only_text(data: ptr8, length: int) -> bool:
     """Whether there is no real-time byte among these."""
     for at in range(length):
         byte = data[at]
+        if (byte - 46) >> 4 == 0:  # most are digits
+            continue
         if byte >= _RESUME or byte == _STATUS or byte == _HOLD or byte == _RESET:  # noqa: SIM109
             return False
     return True
@@ -149,8 +151,9 @@ class Protocol:
         last = text[-1] if text else 10
         self.returned, self.armed = last == 13, 0
         lines = (self.tail + text).splitlines()
-        self.tail = b"" if last in (10, 13) else lines.pop()[: _LONGEST_LINE + 1]
-        if lines and len(lines[0]) > _LONGEST_LINE:  # only the first can be, and it may be cut
+        self.tail = b"" if last in (10, 13) else lines.pop()[: BUFFER_BYTES + 1]
+        # Only the first line can be too long, and it may have been cut. A frame has a checksum.
+        if lines and len(lines[0]) > _LONGEST_LINE and lines[0][0] != _FRAME:
             lines[0] = lines[0].lstrip()[:1] + b"?" * _LONGEST_LINE  # so that no run takes it in
         self.lines.extend(lines)
         self.pending = True

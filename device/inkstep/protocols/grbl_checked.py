@@ -24,8 +24,12 @@ if TYPE_CHECKING:
 _SILENCE_MS = const(5000)  # without a ping, after which the sender is taken to be gone
 
 
+def _seal(text: "bytes | memoryview") -> bytes:
+    return b"*%08x" % binascii.crc32(text)
+
+
 def seal(text: bytes) -> bytes:
-    return text + b"*%08x" % binascii.crc32(text)
+    return text + _seal(text)
 
 
 class Session:
@@ -76,8 +80,10 @@ class Session:
             self.machine.engine.state[STREAMING] = 0
 
     def run(self, frame: bytes) -> None:
-        number, _, text = frame[1:-9].partition(b" ")
-        if seal(frame[:-9]) != frame or frame[0] != 64 or not number.isdigit():  # 64 is @
+        space = frame.find(b" ")
+        number, text = frame[1:space], frame[space + 1 : -9]
+        sealed = _seal(memoryview(frame)[:-9]) == frame[-9:]
+        if not (sealed and frame[0] == 64 and number.isdigit()):  # 64 is @
             raise MachineError("send line %d again" % self.next, 40)
         if number == b"0" and text == b"$JOB":
             self.describe()

@@ -7,8 +7,9 @@ from inkstep_host.errors import InkstepError
 from inkstep_host.sender.wire import HOLD, PING, RESET, RESUME, Report, Silent, Wire, frame
 
 TIMEOUT_S = 5.0
-_WINDOW_BYTES = 512
-_UART_FRAME_BYTES = 140  # of lines, where noise may spoil a frame; a longer line goes alone
+# The bytes that may be unanswered, and those of a frame's lines; a longer line goes alone.
+_UART_BYTES = 512, 140  # short frames, as noise may spoil one
+_USB_BYTES = 960, 450  # the board takes in 1024, and each frame costs it 3 ms
 _LONGEST_LINE = 236  # leaves room for the number and the checksum
 _PING_S = 0.2
 _RESEND_S = 0.3
@@ -69,7 +70,8 @@ class Stream:
         self.report = Report("none", 0, first, 0, 0, "")
         self.on_message: Callable[[str], object] = lambda text: None
         self.resends = 0
-        self._unmade = _frames([*lead, *lines], _LONGEST_LINE if usb else _UART_FRAME_BYTES)
+        self._window_bytes, frame_bytes = _USB_BYTES if usb else _UART_BYTES
+        self._unmade = _frames([*lead, *lines], frame_bytes)
         opening = frame(0, f"$JOB={crc},{first},{len(lead)},{how}".encode())
         self._unsent = deque([(1, opening)])
         self._in_flight: deque[tuple[int, bytes]] = deque()
@@ -125,7 +127,7 @@ class Stream:
 
     def _send(self) -> None:
         now, data = self.port.now(), b""
-        room = _WINDOW_BYTES - sum(len(text) for _, text in self._in_flight)
+        room = self._window_bytes - sum(len(text) for _, text in self._in_flight)
         while not self._braking:
             if not self._unsent and self.begun and (made := next(self._unmade, None)):
                 self._unsent.append(made)
