@@ -361,7 +361,7 @@ class Machine:
         supervisor.busy += 1
         try:
             supervisor.drain()
-            self._sync()
+            self.sync()
             self.tool.reset()
             self.power = 0
             supervisor.rearm(clear)
@@ -373,8 +373,9 @@ class Machine:
             self.engine.place(axis, round(motors[axis] * self.planner.scales[axis]))
         self.tell("placed")
         self.supervisor.lost = False
-        self._sync()
+        self.sync()
 
-    def _sync(self) -> None:
+    def sync(self) -> None:
+        """Carry on from where the engine is, after a part has moved the motors by itself."""
         self.planner.sync()
         self._target = self.kinematics.to_tool(*self.planner.target)

@@ -41,7 +41,7 @@ def end_spin(machine: "Machine") -> None:
     if spinning(machine):
         with _Claim(machine, None):
             machine.supervisor.brake()
-            machine._sync()
+            machine.sync()
 
 
 class _Claim:

@@ -4,6 +4,7 @@ import inkstep
 from inkstep import checkpoint
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
+from inkstep.gcode.files import fingerprint
 
 if TYPE_CHECKING:
     from typing import Any
@@ -33,7 +34,7 @@ def run(machine: "Machine", wait: bool = True) -> None:
     path = record["job"]
     if not path:
         raise MachineError("the job came from a computer: use `inkstep draw --resume`", 60)
-    if jobs.fingerprint(path) != record["crc"]:
+    if fingerprint(path) != record["crc"]:
         raise MachineError(path + " has changed since it was interrupted", 61)
     if not position_known(machine, record):
         if not record["switches"]:

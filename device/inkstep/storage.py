@@ -52,7 +52,7 @@ def write(name: str, value: "dict[str, Any]") -> None:
     if _read(path):
         os.rename(path, path + ".bak")
     os.rename(path + ".new", path)
-    _sync()
+    sync()
 
 
 def remove(name: str) -> None:
@@ -61,9 +61,10 @@ def remove(name: str) -> None:
             os.remove(inkstep.ROOT + name + suffix)
         except OSError:
             pass
-    _sync()
+    sync()
 
 
-def _sync() -> None:
+def sync() -> None:
+    """Finish writing to the flash."""
     if hasattr(os, "sync"):
         os.sync()  # an STM32 would otherwise flush its cache seconds later, perhaps in mid-move

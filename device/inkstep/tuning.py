@@ -83,7 +83,7 @@ class Log:
                 duty = self.data[3 * i + 2] * 100 / loop.FULL
                 row = start_s + i * period_s, self.mm(i, 0), self.mm(i), speed, duty
                 file.write("%.3f,%.3f,%.3f,%.1f,%.1f\n" % row)
-        storage._sync()
+        storage.sync()
 
 
 def _switch_off(machine: "Machine", motor: "Any") -> None:

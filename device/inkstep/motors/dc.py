@@ -161,7 +161,7 @@ class Motor:
         if offset != words[loop.OFFSET]:
             words[loop.OFFSET] = offset
             self.engine.place(self.axis, 256 * steps)
-        self.machine._sync()
+        self.machine.sync()
 
     def _fail(self, why: str) -> None:
         self.enable(False)

@@ -150,7 +150,7 @@ class Protocol:
         record = checkpoint and checkpoint.load()
         if not record or not record["job"] or not path.endswith("/" + record["job"].lstrip("/")):
             return False
-        if inkstep.load("job").fingerprint(path) != record["crc"]:
+        if inkstep.load("gcode.files").fingerprint(path) != record["crc"]:
             return False
         inkstep.load("resume").run(self.machine, False)
         return True

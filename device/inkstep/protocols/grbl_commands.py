@@ -134,7 +134,7 @@ def end_jog(grbl: "Protocol") -> None:
     try:
         with supervisor:
             supervisor.brake()
-            grbl.machine._sync()
+            grbl.machine.sync()
     except MachineError:
         pass  # an alarm or a reset got in, and has dropped the moves too
     supervisor.resume("jog")

@@ -58,6 +58,7 @@ def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[s
     # The core names these, but loads them only for a machine that has a use for them.
     used = dict.fromkeys(left_out(without), False)
     used |= {"motion.homing": bool(config["homing"]), "protocols": bool(config["protocols"])}
+    used["ports.streams"] = any(each.get("on") for each in config["protocols"])
     if any(motor["backlash"] for motor in config["motors"]):
         wanted.append("motion.backlash")
     if used.get("manual", True):  # only people load it

@@ -1,0 +1,57 @@
+"""The byte streams that protocols talk over: the USB serial port, and a UART."""
+
+import select
+import sys
+
+from inkstep.compat import TYPE_CHECKING, hardware
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from inkstep.settings import Config
+
+
+class Usb:
+    """The USB serial port as bytes, with the part of `machine.UART` that protocols use."""
+
+    def __init__(self) -> None:
+        self.poll = select.poll()
+        self.poll.register(sys.stdin, select.POLLIN)
+        self.readinto = sys.stdin.buffer.readinto  # type: ignore[union-attr]
+        self.write = sys.stdout.buffer.write
+        self.native: Any = sys.platform != "linux" and __import__("inkstep_stdin").read
+        self.buffer = memoryview(bytearray(256 if self.native else 1))
+
+    def any(self) -> int:
+        """How many bytes are certain to be waiting."""
+        for _ in self.poll.ipoll(0):  # type: ignore[attr-defined]
+            return 1
+        return 0
+
+    def read(self, count: int) -> bytes:
+        """Up to `count` waiting bytes. It stops after a Ctrl-C: the rest is for the REPL."""
+        if self.native:
+            return bytes(self.buffer[: self.native(sys.stdin.buffer, self.buffer[:count])])
+        # The same, slowly. MicroPython cannot say how many bytes wait, and too many would block.
+        ready, read, byte = self.poll.ipoll, self.readinto, self.buffer  # type: ignore[attr-defined]
+        data = bytearray()
+        while count:
+            for _ in ready(0):
+                read(byte)
+                data += byte
+                break
+            else:
+                break
+            count = 0 if byte[0] == 3 else count - 1
+        return bytes(data)
+
+
+def uart(config: "Config", options: "Config") -> "Any":
+    pins, port = config["pins"], hardware.UART
+    roles = ("tx", "rx", "rts", "cts") if options["flow_control"] else ("tx", "rx")
+    # An RP2 takes its pins as arguments. An STM32's are fixed by the UART's number.
+    extra = {
+        role: hardware.Pin(pins["uart_" + role]) for role in roles if sys.platform != "pyboard"
+    }
+    flow = port.RTS | port.CTS if options["flow_control"] else 0
+    return port(config["uart"], options["baud"], rxbuf=512, timeout=0, flow=flow, **extra)
