@@ -38,7 +38,7 @@ _SPEED_MM_S = 50
 _LONGEST_MOVE_MM = 19
 _OFFSET_MM = 0.05  # a mark further than this from the drawing is a stray
 _GAP_MM = 0.1  # the trace has a row at least this often
-_BLOCKS = 48
+_BLOCKS = 64
 _TICK_S = 0.05
 
 # Runs Grbl, and stops all of Python for a while at some times during the job.
