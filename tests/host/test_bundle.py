@@ -10,9 +10,11 @@ from littlefs import LittleFS, UserContext
 import support
 from arm_support import forward, gap, strokes
 from board_support import complaint
+from grbl_support import connected, machine_with_grbl
 from inkstep_host import boards, bundle, cli, machines, resources
 from inkstep_host.bundle import joiner, modules
 from inkstep_host.virtual.board import VirtualBoard
+from inkstep_host.virtual.uart_port import IDLE
 
 MACHINES = sorted(path.stem for path in resources.MACHINES.glob("*.toml"))
 FLASH, RP2040, RP2350, ABSOLUTE = 0x1000_0000, 0xE48BFF56, 0xE48BFF59, 0xE48BFF57
@@ -119,6 +121,24 @@ print(m.state, m.homed, inkstep.load("settings").load()["draw_speed"])
     # A homed joint may be a step out.
     wanted = [[forward(*each) for each in angles]]
     assert [gap([stroke], wanted) < 0.7 for stroke in strokes(board)] == [True] * 8
+
+
+def test_grbl_and_splines_reach_the_joined_modules(tmp_path):
+    contents = next(each for each in bundle.CHOICES if each.joined)
+    files = bundle.build(machine_with_grbl(), boards.load("pico"), "x64", contents)
+    (tmp_path / "flash").write_bytes(bundle.littlefs_image(files))
+    script = """
+import inkstep
+inkstep.memory.small = True
+m = inkstep.open()
+m.configure(backlash=0.1)
+m.spline([(1, 2), (3, 3)])
+m.wait()
+"""
+    with connected(script=script + IDLE, root=tmp_path / "flash") as sender:
+        sender.do("$110=6000", "G0 X5", "G4 P0")
+        assert "$110=6000.000" in sender.ask("$$")
+        assert sender.status()["MPos"][:2] == pytest.approx((5, 3), abs=0.013)
 
 
 def test_joined_modules_keep_their_own_names():
