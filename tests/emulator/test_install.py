@@ -1,11 +1,12 @@
 """`install`, `upload` and `image` with a stock Pico image, judged at the pins."""
 
+import json
 import os
 import struct
 
 import serial
 
-from inkstep_host import cli
+from inkstep_host import cli, selftest
 from inkstep_host.emulator import IMAGE_VARIABLE
 
 
@@ -45,13 +46,17 @@ class Cable:
         self.board.run(0.01)
 
 
+def plug_in(board, monkeypatch):
+    monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: Cable(board))
+    # mpremote then blocks in `read`, and its timeouts count emulated time.
+    monkeypatch.setattr("mpremote.transport_serial.SerialTransport._is_pty_device", lambda *_: True)
+
+
 def test_install_and_upload_on_a_bare_pico_then_the_position_outlasts_a_soft_reset(
     pico, monkeypatch, tmp_path
 ):
     board = pico(None)
-    monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: Cable(board))
-    # mpremote then blocks in `read`, and its timeouts count emulated time.
-    monkeypatch.setattr("mpremote.transport_serial.SerialTransport._is_pty_device", lambda *_: True)
+    plug_in(board, monkeypatch)
     (tmp_path / "a.gcode").write_text("G21\nG0 X0.5 Y0.25\nM3\nG1 X1 F6000\nM5\n")
     assert cli.main(["install", "--port", "pico"]) == 0
     assert cli.main(["upload", str(tmp_path / "a.gcode"), "--port", "pico"]) == 0
@@ -82,3 +87,20 @@ def test_an_image_boots_to_a_machine_that_draws(pico, tmp_path):
     board.usb.write(b"G21 G1 X0.5 Y0.25 F3000\nG4 P0\n")
     board.usb.read_until(b"ok\r\nok\r\n")
     assert [board.steps(axis)[1][-1] for axis in "xy"] == [40, 20]
+
+
+def test_the_self_test_measures_a_board_and_leaves_it_as_it_was(pico, monkeypatch, capsys):
+    board = pico("plotter")
+    plug_in(board, monkeypatch)
+    short = selftest.script().replace("1885", "270")  # the whole takes the emulator 20 minutes
+    monkeypatch.setattr(selftest, "script", lambda: short)
+    monkeypatch.setattr(selftest, "LINE_RATES", (25_000,))
+    monkeypatch.setattr(selftest, "ARC_RATES", ())
+    monkeypatch.setattr(selftest, "CURVES", {"curve": "True"})
+    assert cli.main(["selftest", "--motors-are-off", "--port", "pico", "--json"]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert figures["hz"] == 125_000_000 and figures["two_axis_steps_s"] == 25_000
+    assert figures["curve_lines_s"] > 0 and len(board.rises("x_step")) > 1250
+    assert all(level == 1 for _, level in board.edges("enable"))  # the drivers stayed off
+    files = board.exec("import os; print(os.listdir())")
+    assert "machine.json" in files and "selftest" not in files

@@ -13,7 +13,12 @@ Figures = Iterator[tuple[str, float]]
 
 LINE_RATES = (25_000, 50_000, 100_000, 200_000, 400_000)
 ARC_RATES = (25_000, 50_000, 100_000, 200_000)
-CURVES = {"curve": "True", "collecting": "True, True", "every_line_planned": "False"}
+CURVES = {
+    "curve": "True",
+    "collecting": "True, collect=True",
+    "every_line_planned": "False",
+    "queued_singly": "False, bulk=False",
+}
 
 
 def check_machine(config: Table) -> None:

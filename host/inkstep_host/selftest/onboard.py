@@ -108,10 +108,10 @@ def write_curve() -> None:
     getattr(os, "sync", int)()
 
 
-def lines(chords: bool, collect: bool = False) -> "tuple[float, int]":
+def lines(chords: bool, collect: bool = False, bulk: bool = True) -> "tuple[float, int]":
     """Lines/s from that file, ramps included, and the underruns.
 
-    If `collect`, garbage is also collected every 200 ms.
+    If `collect`, garbage is also collected every 200 ms. Without `bulk`, lines are queued singly.
     """
     prepare(80, 250, 3000, chord_tolerance=0.25 / 80 if chords else 0)
     machine, job, due_ms = inkstep.Handle.machine, inkstep.load("job"), [0]
@@ -121,6 +121,7 @@ def lines(chords: bool, collect: bool = False) -> "tuple[float, int]":
             due_ms[0] = now_ms // 200
             gc.collect()
 
+    machine.paths.runs = None if bulk else False
     runner = job.Runner(machine, job.Job(machine, JOB), "", (0, 0))
     runner.job.interpreter.hurry()
     if collect:
