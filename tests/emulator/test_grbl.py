@@ -50,7 +50,8 @@ def test_real_time_bytes_in_a_dense_job_then_checked_lines_and_ctrl_c(pico):
     board.usb.write(b"G0 Y1 F1800\nG4 P0\n")
     board.usb.read_until(b"ok\r\nok\r\n", 5)
     sender = Sender(board)
-    sender.run(lambda: False, 0.1)
+    sender.run(lambda: len(board.rises("x_step")), 1)  # a first job loads some code
+    sender.run(lambda: False, 0.05)
 
     answers_s = []
     for count in range(1, 7):
