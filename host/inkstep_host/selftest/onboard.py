@@ -24,11 +24,19 @@ usual = m.config
 JOB, LINES = inkstep.ROOT + "selftest.gcode", 1885
 
 
+def configure(**changes: "Any") -> None:
+    """Change the usual settings, and stand at the origin with the drivers off."""
+    inkstep.Handle.machine.config = usual
+    m.motors.enable(False)  # or the new motors would be switched on
+    m.configure(**changes)
+    m.motors.on = True  # so that moving does not power them
+    m.zero(0, 0)
+
+
 def prepare(steps_per_mm: float, speed: float, acceleration: float, **more: float) -> None:
     """Make the machine a plain gantry of this kind, standing at the origin."""
     motor = {"steps_per_unit": steps_per_mm, "max_speed": 0, "acceleration": 0, "backlash": 0}
-    inkstep.Handle.machine.config = usual
-    m.configure(
+    configure(
         motors=[motor, motor],
         max_speed=speed,
         acceleration=acceleration,
@@ -38,9 +46,6 @@ def prepare(steps_per_mm: float, speed: float, acceleration: float, **more: floa
         idle_timeout_s=0,
         **more,
     )
-    m.motors.enable(False)
-    m.motors.on = True  # so that moving does not power them
-    m.zero(0, 0)
     m.move(0, 0)
     m.wait()
     gc.collect()
@@ -48,10 +53,7 @@ def prepare(steps_per_mm: float, speed: float, acceleration: float, **more: floa
 
 def finish() -> None:
     m.stop()
-    m.zero()
-    m.motors.enable(False)
-    inkstep.Handle.machine.config = usual
-    m.configure()
+    configure()
     m.zero()
     m.motors.enable(False)
     m.supervisor.homed, m.supervisor.plugs = False, None
