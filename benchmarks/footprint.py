@@ -135,6 +135,26 @@ def homes(config: Table) -> bool:
     return bool(config["homing"]) and direct and config["motors"][0]["type"] == "stepdir"
 
 
+def small_pico(config: Table, contents: bundle.Contents, heap: int) -> EmulatedPico:
+    """A Pico with that bundle, that much heap and the short jobs, just powered on."""
+    files = bundle.build(config, boards.load("pico"), "armv6m", contents)
+    del files["main.py"]
+    files["boot.py"] = (SHRINK % heap).encode() + files["boot.py"]
+    pico = EmulatedPico(None, files | short_jobs(config)[0])
+    wire_inputs(pico, config)
+    return pico
+
+
+def whole_run(config: Table, contents: bundle.Contents, heap: int, path: str) -> bool:
+    """A job as the machine file has it run, which for an arm is with homing before and after."""
+    pico = small_pico(contents.trim(config), contents, heap)
+    pico.exec(OPEN)
+    said = pico.exec(f"m.run({path!r}); print(m.state, m.homed, m.motors.on, used())", 30)
+    times = [time for time, _ in pico.duties("pen")]
+    claim = f"{path} in {heap // KB} KB: {said.strip()}; pen down for {times[-1] - times[-2]:.2f} s"
+    return verdict(claim, said.startswith("idle True False"))
+
+
 def heap_in_use(config: Table, contents: bundle.Contents, heap: int) -> tuple[int, int]:
     """Use the machine in a heap of that size. Returns the bytes in use when open, and at most.
 
@@ -142,11 +162,7 @@ def heap_in_use(config: Table, contents: bundle.Contents, heap: int) -> tuple[in
     """
     config = contents.trim(config)
     jobs, end = short_jobs(config)
-    files = bundle.build(config, boards.load("pico"), "armv6m", contents)
-    del files["main.py"]
-    files["boot.py"] = (SHRINK % heap).encode() + files["boot.py"]
-    pico = EmulatedPico(None, files | jobs)
-    wire_inputs(pico, config)
+    pico = small_pico(config, contents, heap)
 
     def run(code: str) -> str:
         said = pico.exec(code, limit_s=30)
@@ -187,7 +203,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("machines", nargs="*", metavar="MACHINE")
     parser.add_argument("--heap", type=int, metavar="KB", help="try only this size of heap")
+    parser.add_argument("--whole-run", metavar="JOB", help="only run jobs/JOB on arm, with homing")
     args = parser.parse_args()
+    if args.whole_run:
+        arm, heap = machines.load("arm"), args.heap * KB if args.heap else BLACK_PILL_HEAP
+        fitted = for_black_pill(arm)
+        return int(not (fitted and whole_run(arm, fitted[0], heap, "jobs/" + args.whole_run)))
     names = args.machines or sorted(path.stem for path in resources.MACHINES.glob("*.toml"))
     configs = {name: machines.load(name) for name in names}
     met, small = [], {}

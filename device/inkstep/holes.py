@@ -3,6 +3,9 @@
 To allocate anything over 16 bytes, MicroPython searches from the first free block. So a hole near
 the start makes each such object cost a walk past all of the firmware, and most calls allocate their
 own frame. That takes a third of the processor.
+
+A hole that opens later soon fills with garbage, unless a loop's outermost call keeps taking it for
+its frame. So the loops that run G-code drop a crumb between calls: a tuple that nothing uses.
 """
 
 import gc

@@ -151,6 +151,7 @@ class Runner:
                     for _ in range(_LINES_AT_ONCE):
                         if self.waiting():
                             break
+                        _ = (job,)  # a crumb; see holes.py
                         # A waypoint file's splines cannot be taken up halfway.
                         machine.planner.tag = 1 if job.waypoints else job.number + 1
                         if not job.step():

@@ -271,6 +271,7 @@ class Protocol:
         for _ in range(8):
             if not lines or self.resetting or engine.queued() >= engine.capacity:
                 break
+            _ = (lines,)  # a crumb; see holes.py
             self.answer(lines)
         if self.streaming:
             engine.state[STREAMING] = len(lines) > 0
