@@ -48,3 +48,30 @@ def virtual_command(*arguments):
             process.terminate()
             status = process.wait(30)
     assert status == 0
+
+
+_REWRITING = """
+import ast, importlib.machinery, sys
+
+class Loader(importlib.machinery.SourceFileLoader):
+    def get_code(self, name):
+        tree = Rewrite().visit(ast.parse(self.get_source(name)))
+        return compile(ast.fix_missing_locations(tree), self.path, "exec")
+
+class Finder:
+    def find_spec(name, path, target=None):
+        spec = name.startswith("inkstep.") and importlib.machinery.PathFinder.find_spec(name, path)
+        if spec:
+            spec.loader = Loader(name, spec.origin)
+        return spec or None
+
+sys.meta_path.insert(0, Finder)
+"""
+
+
+def run_rewritten(script):
+    """What a CPython script prints, with the firmware's source put through its class `Rewrite`."""
+    command = [sys.executable, "-c", _REWRITING + script]
+    output = subprocess.run(command, capture_output=True, text=True)
+    assert not output.stderr
+    return output.stdout

@@ -3,18 +3,17 @@
 So this runs the firmware's source under CPython with every result rounded to single precision.
 """
 
-import subprocess
-import sys
+from support import run_rewritten
 
 SCRIPT = """
-import ast, importlib.machinery, struct
+import struct
 
 single = struct.Struct("f")
 __builtins__.rounded = lambda value: (
     single.unpack(single.pack(value))[0] if type(value) is float else value
 )
 
-class Round(ast.NodeTransformer):
+class Rewrite(ast.NodeTransformer):
     def wrap(self, node):
         return ast.Call(ast.Name("rounded", ast.Load()), [self.generic_visit(node)], [])
     def visit_BinOp(self, node):
@@ -27,20 +26,6 @@ class Round(ast.NodeTransformer):
         viper = any("viper" in ast.unparse(each) for each in node.decorator_list)
         return node if viper else self.generic_visit(node)
 
-class Loader(importlib.machinery.SourceFileLoader):
-    def get_code(self, name):
-        tree = Round().visit(ast.parse(self.get_source(name)))
-        return compile(ast.fix_missing_locations(tree), self.path, "exec")
-
-class Finder:
-    def find_spec(name, path, target=None):
-        spec = name.startswith("inkstep.") and importlib.machinery.PathFinder.find_spec(name, path)
-        if spec:
-            spec.loader = Loader(name, spec.origin)
-        return spec or None
-
-import sys
-sys.meta_path.insert(0, Finder)
 from inkstep_host import machines, plan
 machine = plan._PlannedMachine(machines.load("plotter"))
 gcode = plan.Interpreter(machine)
@@ -53,9 +38,7 @@ print(machine.target[0], *machine.planner.position)
 
 
 def test_100000_relative_moves_do_not_drift_in_single_precision():
-    output = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
-    assert not output.stderr
-    x, *substeps = map(float, output.stdout.split())
+    x, *substeps = map(float, run_rewritten(SCRIPT).split())
     assert x == 273.45001220703125  # the single nearest to 273.45: the rounding was in force
     assert (
         abs(substeps[0] / 256 - 273.45 * 80) < 0.01 and abs(substeps[1] / 256 - 210.01 * 80) < 0.01

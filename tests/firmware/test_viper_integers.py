@@ -6,16 +6,15 @@ So this runs the firmware's source under CPython, with every result in a viper f
 import ast
 import math
 import random
-import subprocess
-import sys
 
 import pytest
 
 from inkstep.motion import maths
 from inkstep_host import resources
+from support import run_rewritten
 
 SCRIPT = """
-import ast, importlib.machinery, math, random, sys
+import math, random
 
 def checked(value):
     global count
@@ -24,7 +23,7 @@ def checked(value):
     return value
 __builtins__.checked, count = checked, 0
 
-class Check(ast.NodeTransformer):
+class Rewrite(ast.NodeTransformer):
     def visit_FunctionDef(self, node):
         viper = any("viper" in ast.unparse(each) for each in node.decorator_list)
         return Wrap().visit(node) if viper else node
@@ -33,19 +32,6 @@ class Wrap(ast.NodeTransformer):
     def visit_BinOp(self, node):
         return ast.Call(ast.Name("checked", ast.Load()), [self.generic_visit(node)], [])
 
-class Loader(importlib.machinery.SourceFileLoader):
-    def get_code(self, name):
-        tree = Check().visit(ast.parse(self.get_source(name)))
-        return compile(ast.fix_missing_locations(tree), self.path, "exec")
-
-class Finder:
-    def find_spec(name, path, target=None):
-        spec = name.startswith("inkstep.") and importlib.machinery.PathFinder.find_spec(name, path)
-        if spec:
-            spec.loader = Loader(name, spec.origin)
-        return spec or None
-
-sys.meta_path.insert(0, Finder)
 from inkstep.machine import Machine
 from inkstep_host import machines, plan
 
@@ -94,9 +80,7 @@ print(count)
 
 
 def test_nothing_overflows_on_machines_from_the_slowest_to_the_fastest():
-    output = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
-    assert not output.stderr
-    assert int(output.stdout) > 1_000_000  # the checks were in force
+    assert int(run_rewritten(SCRIPT)) > 1_000_000  # the checks were in force
 
 
 def test_the_arithmetic_agrees_with_pythons():
