@@ -40,15 +40,15 @@ _PING = const(0xA5)  # inkstep's own, for checked lines
 
 
 @micropython.viper
-def _only_text(data: ptr8, length: int) -> bool:
-    """Whether there is no real-time byte among these."""
-    for at in range(length):
+def _find_real_time(data: ptr8, start: int, end: int) -> int:
+    """Where the next real-time byte is, or `end`."""
+    for at in range(start, end):
         byte = data[at]
         if (byte - 46) >> 4 == 0:  # most are digits
             continue
         if byte >= _RESUME or byte == _STATUS or byte == _HOLD or byte == _RESET:  # noqa: SIM109
-            return False
-    return True
+            return at
+    return end
 
 
 class Protocol:
@@ -118,18 +118,17 @@ class Protocol:
         if full and self.patient and not self.supervisor.holds:
             return 0
         data, start = self.stream.read(_LONGEST_LINE) or b"", 0
-        if not _only_text(data, len(data)):
-            for at, byte in enumerate(data):
-                if byte >= _RESUME or byte in (_STATUS, _HOLD, _RESET):
-                    self.take(data[start:at], full)
-                    start = at + 1
-                    self.obey(byte)
+        end = len(data)
+        while (at := _find_real_time(data, start, end)) < end:
+            self.take(data[start:at], full)
+            start = at + 1
+            self.obey(data[at])
         if self.usb and data and data[-1] == 3:
             self.leaving = True
             self.obey(_RESET)
         else:
             self.take(data[start:] if start else data, full)
-        return len(data)
+        return end
 
     def waiting(self) -> int:
         return sum(map(len, self.lines)) + len(self.lines) + len(self.tail)
