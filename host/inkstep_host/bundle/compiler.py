@@ -103,9 +103,8 @@ def prepared(module: str, line_numbers: bool, native: bool) -> str:
     source = with_quick_imports(sources()[module].read_text(encoding="utf-8"))
     if module != "compat":  # an edited module imports TYPE_CHECKING and const from it
         source = without_typing(source)
-    if not native:
-        emitters = "native|viper" if module in _PLAIN_TOO else "native"
-        source = re.sub(rf"(?m)^ *@micropython\.({emitters})\b.*", "", source)
+    if not native and module in _PLAIN_TOO:
+        source = re.sub(r"(?m)^ *@micropython\.viper\b.*", "", source)
     if not line_numbers:
         source = with_constants_inlined(source, f"inkstep.{module}".rstrip("."))
         if module not in _PUBLIC:
