@@ -16,6 +16,7 @@ STEP, LEVEL, TOOL = 0, 1, 2
 LINE, ARC, DWELL, SLACK, DYNAMIC = 0, 1, 2, 4, 8
 HEAD, COMMAND, TOOL_OVERRIDE, STREAMING, TAIL, RESTING, UNDERRUNS, FAULT = 0, 1, 2, 3, 5, 7, 12, 13
 POSITION, GAP, SETUP, TOOL_AT_REST, BURN_LIMIT, AXIS = 15, 19, 20, 25, 26, 32
+STATE_WORDS = 176
 
 
 def pack(words: Sequence[int]) -> bytes:
@@ -55,7 +56,7 @@ class Scenario:
             words |= {28 + axis: 128, AXIS + 12 * axis: 1 << 2 * axis}
             words |= {AXIS + 12 * axis + 1: 2 << 2 * axis}
         words |= self.words
-        return pack([words.get(index, 0) for index in range(128)])
+        return pack([words.get(index, 0) for index in range(STATE_WORDS)])
 
     def queue(self) -> bytes:
         slots = 1 << len(self.blocks).bit_length()

@@ -3,6 +3,7 @@
 import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
+from inkstep.motion.engine import SWITCH_COUNT
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
@@ -14,6 +15,7 @@ def build(machine: "Machine", motors_on: bool) -> None:
     supervisor.watchers = [protocol.receive for protocol in machine.protocols]
     machine.tell("close")
     machine.parts = []
+    machine.engine.state[SWITCH_COUNT] = 0
 
     options = config["kinematics"]
     machine.kinematics = kinematics = load("kinematics." + options["type"]).Kinematics(options)
@@ -27,7 +29,9 @@ def build(machine: "Machine", motors_on: bool) -> None:
         paths = load("motion.backlash" if slack else "motion.paths")
     machine.planner, machine.paths = planner, paths.Paths(planner, kinematics, config)
     options = config["tool"]
-    machine.tool = supervisor.tool = load("tools." + options["type"]).Tool(machine, options)
+    tool = load("tools." + options["type"]).Tool(machine, options)
+    machine.tool = supervisor.tool = tool
+    machine.engine.protect(tool.safe, tool.lift_ms)
     if not machine.wired:
         return
 

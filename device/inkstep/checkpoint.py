@@ -5,9 +5,11 @@ Everything before that line is on the paper. Writing flash masks interrupts, so 
 for each write.
 """
 
+import inkstep
 from inkstep import storage
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.motion.engine import DUTY, POSITION, SPEED, TAG
+from inkstep.ports import console
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -25,7 +27,7 @@ latest: "Any" = None  # the checkpoint made since power-on, which a full flash c
 
 def load(say: "Callable[[str], object] | None" = None) -> "Any":
     """The checkpoint of the job that was interrupted, or None."""
-    record = latest or storage.read(_FILE, say)
+    record = latest or storage.read(_FILE, say or console.say)
     return record if record and record["format"] == _FORMAT else None
 
 
@@ -52,7 +54,7 @@ class Tracker:
     """
 
     def __init__(
-        self, machine: "Machine", job: str, crc: str, line: int, origin: "Any", say: "Any" = print
+        self, machine: "Machine", job: str, crc: str, line: int, origin: "Any", say: "Any" = None
     ) -> None:
         supervisor, engine = machine.supervisor, machine.engine
         while not (engine.done() or (supervisor.holds and engine.still())):
@@ -66,7 +68,7 @@ class Tracker:
         self.saved_ms = engine.port.now_ms()
         self.ended = False  # the last line is queued, and later blocks are tagged 0
         self.writing = False
-        self.say = say
+        self.say = say or console.say
         self.attach(machine)
         supervisor.hold("checkpoint")
         self.work()
@@ -96,9 +98,11 @@ class Tracker:
         supervisor, engine = self.machine.supervisor, self.machine.engine
         if self.writing or supervisor.tracker is not self or not engine.still():
             return
+        drained = not engine.queued()
+        supervisor.notice()
         holds, stopped = supervisor.holds, supervisor.stops != self.stops
         now_ms = engine.port.now_ms()
-        if self.ended and not (stopped or engine.queued()):
+        if self.ended and drained and not stopped:
             self.line = 0
         elif not (stopped or True in holds.values()):
             self.line = self.seen = engine.state[TAG]
@@ -113,6 +117,8 @@ class Tracker:
                 if over:
                     supervisor.tracker = None
                     supervisor.tasks.remove(self.work)
+                    if not stopped and self.machine.overridden:
+                        inkstep.load("motion.overrides").restore(self.machine)
                 self.saved_ms = now_ms
                 self.write(stopped and not supervisor.alarm)
         finally:

@@ -11,6 +11,7 @@ from inkstep.gcode.files import fingerprint, read_lines
 from inkstep.gcode.interpreter import Interpreter
 from inkstep.gcode.rehearsal import Rehearsal
 from inkstep.motion.engine import STREAMING
+from inkstep.ports.console import say
 
 if TYPE_CHECKING:
     from typing import Any
@@ -131,7 +132,7 @@ class Runner:
         elif not self.asked:
             self.asked = machine.engine.still()
             if self.asked:
-                print("Paused. Press Enter, or the button, to go on.")
+                say("Paused. Press Enter, or the button, to go on.")
         elif self.keys.poll(0) and sys.stdin.buffer.read(1) in b"\r\n":
             machine.resume()
 
@@ -210,7 +211,7 @@ def run(machine: "Machine", path: str, wait: bool, check: bool) -> None:
         machine.home()
         homes = False
     with supervisor:
-        crc = fingerprint(path)
+        crc = fingerprint(path, supervisor.check)
         if check:
             rehearse(machine, path)
         if homes:

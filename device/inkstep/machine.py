@@ -4,7 +4,7 @@ import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import Alarm, MachineError
 from inkstep.motion.arcs import Arc
-from inkstep.motion.engine import POSITION
+from inkstep.motion.engine import HOMING, POSITION
 from inkstep.supervisor import PERIOD_MS, Supervisor
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ class Machine:
         self.supervisor = Supervisor(engine, self._prepare)
         self.power, self.dynamic = 0.0, False  # what `down` asked for
         self.homing = False
+        self.overridden = False  # see motion/overrides.py
         self.by_switches = bool(old and old.by_switches)  # home(), not zero(), fixed the position
         self.runner: Any = None  # of the latest job
         self.parts: list[Any] = []
@@ -139,12 +140,12 @@ class Machine:
             self.paths.runs.draw(corners, x, y, self._engage(speed))
             self._target = x, y
 
-    def dwell(self, seconds: float) -> None:
-        """Stand still for a time, once the moves before are done."""
+    def dwell(self, seconds: float, dark: bool = False) -> None:
+        """Stand still for a time, once the moves before are done. If `dark`, no beam burns."""
         if not 0 <= seconds < 1e6:
             raise MachineError("a dwell cannot be %g seconds" % seconds, 4)
         with self.supervisor:
-            self._engage(None)
+            self.tool.set(self.power, self.dynamic or dark)
             self.planner.dwell(seconds)
 
     # The tool
@@ -185,11 +186,13 @@ class Machine:
     @property
     def homed(self) -> bool:
         """Whether `home()` or `zero()` has fixed the position, and nothing has upset it since."""
+        self.supervisor.notice()
         return self.supervisor.homed
 
     @property
     def state(self) -> str:
         """One of "idle", "run", "hold", "home" and "alarm"."""
+        self.supervisor.notice()
         if self.supervisor.alarm:
             return "alarm"
         if self.supervisor.holds:
@@ -208,9 +211,10 @@ class Machine:
             self.wait()
             self.supervisor.homed, self.homing = False, True
             try:
+                self.engine.state[HOMING] = 1
                 self._place(inkstep.load("motion.homing").home(self))
             finally:
-                self.homing = False
+                self.engine.state[HOMING], self.homing = 0, False
             self.supervisor.homed = self.by_switches = True
 
     def zero(self, x: "float | None" = None, y: "float | None" = None) -> None:
@@ -302,8 +306,10 @@ class Machine:
                 self.supervisor.sleep()
             if self.engine.done():
                 self.tell("coast")  # writing flash would freeze a DC motor's duty
+            self.supervisor.hold("checkpoint")  # a resume must not start the motors in mid-write
             inkstep.load("settings").save(self.config)
         finally:
+            self.supervisor.resume("checkpoint")
             self.supervisor.busy -= 1
 
     def rest(self) -> float:

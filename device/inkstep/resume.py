@@ -34,7 +34,7 @@ def run(machine: "Machine", wait: bool = True) -> None:
     path = record["job"]
     if not path:
         raise MachineError("the job came from a computer: use `inkstep draw --resume`", 60)
-    if fingerprint(path) != record["crc"]:
+    if fingerprint(path, supervisor.poll) != record["crc"]:
         raise MachineError(path + " has changed since it was interrupted", 61)
     if not position_known(machine, record):
         if not record["switches"]:

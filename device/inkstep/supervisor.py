@@ -3,25 +3,45 @@
 A timer calls `service` every few milliseconds, between any two bytecodes of whatever else is
 running. So background code comes in two kinds:
 
-- Watchers always run. They must not wait or queue moves. They may `hold`, `resume`, `cancel` and
-  `trip`, which only set words that the engine obeys by itself.
-- Tasks may use the whole machine. They run only while nothing else is using it.
+- Watchers always run. They must not wait, print or queue moves. They may `hold`, `resume`, `cancel`
+  and `trip`, which only set words that the engine obeys by itself.
+- Tasks may use the whole machine. They run only while nothing else is using it. A task holds up the
+  timer that runs it, so a long one calls `check` often, which runs the watchers.
+
+What must work with no Python at all is an `interlock`: the engine obeys it, and Python hears later.
 """
 
 import inkstep
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import Alarm, MachineError, Stopped
-from inkstep.motion.engine import ABORT, FAULT, HOLD, RUN, STOP, STREAMING
+from inkstep.motion.engine import (
+    ABORT,
+    FAULT,
+    HOLD,
+    MOST_SWITCHES,
+    RUN,
+    STOP,
+    STREAMING,
+    SWITCH_COUNT,
+)
+from inkstep.ports import console
 
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
     from inkstep.motion.engine import Engine
+    from inkstep.sensors.switch import Switch
     from inkstep.tools import Tool
 
 PERIOD_MS = const(5)
-_FAULTS = ("the engine was given an invalid block", "the beam was on too long in one place")
+_BURN_LIMIT = const(1)  # of the faults below, the one that leaves the position as it was
+_FAULTS = (
+    "the engine was given an invalid block",
+    "the beam was on too long in one place",
+    "the steps were held up at speed, as by a write to the flash: the position is lost",
+    "the steps' PIO, DMA or timer was stopped or taken: reset the board",
+)
 
 
 class Supervisor:
@@ -49,7 +69,9 @@ class Supervisor:
         self._polled_ms = engine.port.now_ms()
         self._settling_ms: int | None = None
         self._polling = self._working = self._interrupted = False
-        self._braking = 0
+        self._braking = self._noticed = 0
+        self._alarms = [(text, 3) for text in _FAULTS]  # for each bit of the engine's FAULT
+        self._in_timer = False
 
     def __enter__(self) -> None:
         self.busy = busy = self.busy + 1
@@ -59,7 +81,8 @@ class Supervisor:
                 if self.retention:
                     self.retention.forget()
                 self.prepare()
-            if self.cancelled or self._interrupted:  # an alarm always cancels
+            # An alarm always cancels.
+            if self.cancelled or self._interrupted or self._in_timer or self.engine.state[FAULT]:
                 self.check()
         except BaseException:
             self.busy -= 1
@@ -73,6 +96,18 @@ class Supervisor:
             self.trip(error)
         elif not isinstance(error, MachineError):  # Ctrl-C, or a bug
             self.cancel()
+
+    def interlock(self, switch: "Switch", meaning: int, message: str = "", code: int = 3) -> int:
+        """Have the engine obey a switch, as a KILL, LIMIT_SWITCH or LID. Returns its FAULT bit."""
+        engine, pressed = self.engine, switch.pressed
+        number = engine.state[SWITCH_COUNT]
+        if number == MOST_SWITCHES:
+            raise MachineError("too many kill, lid and limit switches", 3)
+        number += len(_FAULTS)
+        self._alarms[number:] = [(message, code)]
+        pin, wait_ms = engine.port.input_bit(switch.name), int(switch.debounce_ms)
+        engine.add_switch((pin, switch.active, wait_ms, meaning, pressed * wait_ms, pressed))
+        return 1 << number
 
     def hold(self, reason: str, lift: bool = False) -> None:
         """Brake and wait until `resume(reason)`. With `lift`, the tool goes off at once."""
@@ -121,7 +156,7 @@ class Supervisor:
     def rearm(self, clear_alarm: bool) -> None:
         """Let the engine run again after `drain`, unless an alarm stands."""
         if clear_alarm:
-            self.engine.state[FAULT], self.alarm = 0, None
+            self.engine.state[FAULT], self._noticed, self.alarm = 0, 0, None
         self.cancelled = 0
         if self.alarm:
             self.cancelled = ABORT
@@ -140,7 +175,8 @@ class Supervisor:
 
     def check(self) -> None:
         """Raise if the moves queued so far will not all happen."""
-        self._notice_fault()
+        self.poll()
+        self.notice()
         if self._interrupted:
             self._interrupted = False
             raise KeyboardInterrupt
@@ -195,7 +231,9 @@ class Supervisor:
                 except Exception as error:  # a machine that cannot see must not move
                     if not self.alarm:
                         self.trip(Alarm("a watcher failed: %r" % error, 3))
-            self._notice_fault()
+            self.notice()
+            if console.usb.unsent:
+                console.usb.flush()
             if self.lift_at_rest and self.engine.still():
                 self.lift_at_rest = False
                 if "user" in self.holds:
@@ -211,16 +249,24 @@ class Supervisor:
         finally:
             self._polling = False
 
-    def _notice_fault(self) -> None:
-        fault = self.engine.state[FAULT]
-        if fault and not self.alarm:
-            self.trip(Alarm(_FAULTS[fault - 1], 3), fault == 1)
+    def notice(self) -> None:
+        """Catch up with the faults that the engine has obeyed by itself.
+
+        Call it before taking an empty queue to mean that the moves were made.
+        """
+        faults = self.engine.state[FAULT] & ~self._noticed
+        if faults:
+            self._noticed |= faults
+            for bit in range(len(self._alarms) - 1, -1, -1):  # a switch is the likelier cause
+                if faults >> bit & 1:
+                    self.trip(Alarm(*self._alarms[bit]), bit != _BURN_LIMIT)
 
     def service(self, _timer: object) -> None:
         """Run the watchers, and the tasks if nothing else is using the machine."""
         try:
             self.poll()
             if self.tasks and not (self.busy or self.foreground or self._working or self._polling):
+                self._in_timer = True
                 self.work()
         except KeyboardInterrupt:
             # MicroPython drops an exception that a timer raises, so pass it on through `check`.
@@ -237,6 +283,6 @@ class Supervisor:
                 except Exception as error:
                     self.tasks.remove(task)
                     self.cancel()
-                    print(error if isinstance(error, MachineError) else repr(error))
+                    console.say(error if isinstance(error, MachineError) else repr(error))
         finally:
-            self._working = False
+            self._working = self._in_timer = False

@@ -43,10 +43,21 @@ static mp_obj_t render(mp_obj_t state, mp_obj_t events, mp_obj_t ticks) {
 }
 static MP_DEFINE_CONST_FUN_OBJ_3(render_obj, render);
 
+// sense(state, levels, ms), for a port with no native player. `levels` is of the first 30 pins.
+static mp_obj_t sense(mp_obj_t state, mp_obj_t levels, mp_obj_t ms) {
+    void *engine;
+    items_of(state, sizeof(ink_engine), &engine);
+    uint32_t image[2] = {(uint32_t)mp_obj_get_int(levels), 0};
+    ink_sense(engine, image, (uint32_t)mp_obj_get_int(ms));
+    return mp_const_none;
+}
+static MP_DEFINE_CONST_FUN_OBJ_3(sense_obj, sense);
+
 mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t n_args, size_t n_kw, mp_obj_t *args) {
     (void)n_args, (void)n_kw, (void)args;
     MP_DYNRUNTIME_INIT_ENTRY
     mp_store_global(MP_QSTR_attach, MP_OBJ_FROM_PTR(&attach_obj));
     mp_store_global(MP_QSTR_render, MP_OBJ_FROM_PTR(&render_obj));
+    mp_store_global(MP_QSTR_sense, MP_OBJ_FROM_PTR(&sense_obj));
     MP_DYNRUNTIME_INIT_EXIT
 }

@@ -1,4 +1,4 @@
-// The render loop: takes blocks from the queue and obeys hold, stop and abort.
+// The render loop: takes blocks from the queue and obeys hold, stop, abort and faults.
 #include "internal.h"
 
 #include <stddef.h>
@@ -13,6 +13,7 @@ void ink_attach(ink_engine *e, const ink_block *queue, uint32_t blocks, const ui
     e->pixels = pixels;
     e->pixel_mask = pixel_count - 1;
     e->render = ink_render;
+    e->sense = ink_sense;
     e->levels_sent = false;
 }
 
@@ -43,8 +44,9 @@ static void discard_queue(ink_engine *e) {
             e->fraction[axis] = INK_SUBSTEPS / 2;
         }
     }
-    if (e->tool_override >= 0) {
-        e->wanted = (uint32_t)e->tool_override;
+    int32_t forced = ink_forced_duty(e);
+    if (forced >= 0) {
+        e->wanted = (uint32_t)forced;
     }
     e->block = NULL;
     e->in_beat = false;
@@ -55,9 +57,9 @@ static void discard_queue(ink_engine *e) {
 // Makes a block ready for its next beat, or returns false when the machine is to rest.
 static bool find_work(ink_engine *e) {
     // Braking ends when the rest of it would not reach another beat.
-    if (e->command != INK_RUN && e->speed <= (e->block ? e->block->accel >> 1 : 0)) {
+    if (e->order != INK_RUN && e->speed <= (e->block ? e->block->accel >> 1 : 0)) {
         e->speed = 0;
-        if (e->command != INK_HOLD) {
+        if (e->order != INK_HOLD) {
             discard_queue(e);
         }
         return false;
@@ -71,7 +73,7 @@ static bool find_work(ink_engine *e) {
         return false;
     }
     if (!load_block(e)) {
-        e->fault = INK_BAD_BLOCK;
+        e->fault |= INK_BAD_BLOCK;
         discard_queue(e);
         return false;
     }
@@ -124,11 +126,13 @@ static void pass_time(ink_engine *e, uint32_t ticks) {
     e->due += later;
 }
 
-// Sends what Python changed since the last render, ahead of any beat that is being waited for.
+// Sends what Python or a switch changed since the last render, ahead of any beat that is being
+// waited for.
 static void obey_python(ink_engine *e) {
     int32_t due = e->due;
     e->due = 0;
-    if (e->command >= INK_ABORT || e->fault) {
+    e->order = ink_max(e->command, e->opened ? INK_HOLD : INK_RUN);
+    if (e->order >= INK_ABORT || e->fault) {
         discard_queue(e);
         e->resting = true;
         due = 0;

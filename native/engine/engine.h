@@ -1,8 +1,9 @@
 // The step engine: planned blocks in, timed pin events out.
 //
 // Python and the engine share two arrays of 32-bit words, an ink_engine and a ring of ink_blocks.
-// Each word has one writer, so neither side takes a lock. Integers only, no allocation, no chip
-// registers. docs/engine.md explains the units.
+// Each word has one writer, so neither side takes a lock; the two latches, which the engine sets,
+// Python only clears. Integers only, no allocation, no chip registers. docs/engine.md explains the
+// units.
 #ifndef INK_ENGINE_H
 #define INK_ENGINE_H
 
@@ -10,6 +11,8 @@
 #include <stdint.h>
 
 #define INK_AXES 4
+#define INK_SWITCHES 6
+#define INK_LONG_MS 60000u    // longer than any debounce, or any pen's lift
 #define INK_SUBSTEPS 256      // block distances are in 1/256 step
 #define INK_BEAT 256          // path lengths are in 1/256 beat
 #define INK_TOP (1u << 30)    // speeds are stored squared, as a fraction of this
@@ -25,7 +28,22 @@ enum {
 
 // STOP brakes and ABORT does not. Both then discard every block until the command changes.
 enum { INK_RUN, INK_HOLD, INK_STOP, INK_ABORT };
-enum { INK_NO_FAULT, INK_BAD_BLOCK, INK_BURN_LIMIT };
+
+// The bits of `fault`. While any is set, the tool is off and every block is discarded.
+enum {
+    INK_BAD_BLOCK = 1,
+    INK_BURN_LIMIT = 2,
+    INK_STALL = 4,         // the pins stopped dead, at a speed at which the motors cannot
+    INK_DEAD_PLAYER = 8,   // events no longer reach the pins
+    INK_FIRST_SWITCH = 16, // and a bit for each switch after it
+};
+
+// What a switch means.
+enum {
+    INK_KILL,  // a fault, for as long as it is pressed
+    INK_LIMIT, // a fault at each new press, so that the machine can move off it
+    INK_LID,   // a hold with the tool off
+};
 
 typedef struct {
     uint32_t kind;            // INK_LINE, INK_ARC or INK_DWELL, plus flags
@@ -72,6 +90,14 @@ typedef struct {
 } ink_axis;
 
 typedef struct {
+    uint32_t pin;   // its bit in the levels that ink_sense is given
+    uint32_t level; // of that pin, when pressed
+    uint32_t debounce_ms;
+    uint32_t meaning;
+    uint32_t count_ms, pressed; // Python gives their first values
+} ink_switch;
+
+typedef struct {
     int32_t error[INK_AXES]; // an axis steps when its error reaches zero
     uint32_t rate[INK_AXES];
     uint32_t axes;
@@ -90,6 +116,7 @@ typedef struct {
 
 typedef struct ink_engine ink_engine;
 typedef uint32_t (*ink_renderer)(ink_engine *, ink_event *, uint32_t capacity, uint32_t ticks);
+typedef void (*ink_senser)(ink_engine *, const uint32_t *levels, uint32_t ms);
 
 struct ink_engine {
     // Written by Python at any time.
@@ -108,7 +135,7 @@ struct ink_engine {
     uint32_t backward;         // one bit an axis: the way it stepped last
     uint32_t duty;             // the tool's, as last sent
     uint32_t underruns;
-    uint32_t fault;
+    uint32_t fault;             // a latch
     uint32_t rendered;          // ticks covered by the last render
     int32_t position[INK_AXES]; // in steps; Python may set it while the queue is empty
 
@@ -123,7 +150,20 @@ struct ink_engine {
     uint32_t fraction[INK_AXES]; // substeps past position - 1/2
     ink_axis axis[INK_AXES];
 
+    // Safety. Python sets these up, and may change tool_boost and homing at any time.
+    uint32_t opened;    // a latch: a lid is open, or has been
+    uint32_t stop_dead; // the highest speed² from which the motors can stop at once
+    uint32_t tool_safe; // the duty that leaves no mark
+    uint32_t limp_ms;   // after this long at tool_safe for a fault or a lid, the duty is 0
+    int32_t tool_boost; // changes the blocks' duties by this many 1/4096, up to as much again
+    uint32_t homing;    // limit switches raise no fault
+    uint32_t switch_count;
+    ink_switch switches[INK_SWITCHES];
+
     // Private.
+    uint32_t order;   // `command`, or what an open lid makes of it
+    uint32_t cut_ms;  // how long a fault or a lid has had the tool off
+    uint32_t compare; // the tool's, as last sent
     uint32_t levels;
     uint32_t wanted;  // the duty that the blocks ask for
     uint32_t burning; // ticks counted against burn_limit
@@ -143,7 +183,8 @@ struct ink_engine {
     const uint16_t *pixels;
     uint32_t queue_mask, pixel_mask;
     ink_event *out;
-    ink_renderer render; // ink_render, for players built as separate modules
+    ink_renderer render; // these two are for players built as separate modules
+    ink_senser sense;
 };
 
 // Ring sizes are powers of two. The engine's memory starts zeroed.
@@ -154,5 +195,21 @@ void ink_attach(ink_engine *e, const ink_block *queue, uint32_t blocks, const ui
 // is nearly full or the machine is at rest, and may run over by up to 1200 ticks plus a few gaps.
 // e->rendered has the exact time covered.
 uint32_t ink_render(ink_engine *e, ink_event *events, uint32_t capacity, uint32_t ticks);
+
+// Obeys the switches. Call it before each round of rendering, with the levels of 64 pins and the
+// time since the last call.
+void ink_sense(ink_engine *e, const uint32_t *levels, uint32_t ms);
+
+// Whether a fault or a lid wants the tool off. A player then cuts a beam ahead of its events.
+static inline bool ink_cut(const ink_engine *e) {
+    return e->fault | e->opened;
+}
+
+// A player says that its pins ran out of events at this speed².
+static inline void ink_stall(ink_engine *e, uint32_t speed) {
+    if (speed > e->stop_dead) {
+        e->fault |= INK_STALL;
+    }
+}
 
 #endif

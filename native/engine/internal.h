@@ -41,6 +41,7 @@ void ink_count_steps(ink_engine *e, uint32_t axis, uint32_t steps);
 bool ink_plain(const ink_engine *e);
 
 // tool.c
+int32_t ink_forced_duty(const ink_engine *e);
 void ink_send_tool(ink_engine *e);
 void ink_scale_tool(ink_engine *e, uint32_t speed);
 void ink_limit_burn(ink_engine *e);

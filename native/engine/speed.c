@@ -37,7 +37,7 @@ static uint32_t slow_interval(const ink_block *block, uint32_t from, uint32_t to
 uint32_t ink_advance(ink_engine *e, uint32_t distance) {
     const ink_block *block = e->block;
     uint32_t from = e->speed;
-    uint32_t to = e->command == INK_RUN ? ink_min(block->cruise, INK_TOP - 1) : 0;
+    uint32_t to = e->order == INK_RUN ? ink_min(block->cruise, INK_TOP - 1) : 0;
     uint32_t gain = ink_scale(block->accel, distance);
     if (to > from) {
         to = ink_min(to, from + gain);

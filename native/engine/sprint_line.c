@@ -78,7 +78,7 @@ bool ink_sprint_line(ink_engine *e, uint32_t room, uint32_t ticks) {
         return false;
     }
     int32_t slope = 0;
-    uint32_t ceiling = e->command == INK_RUN ? ink_min(block->cruise, INK_TOP - 1) : 0;
+    uint32_t ceiling = e->order == INK_RUN ? ink_min(block->cruise, INK_TOP - 1) : 0;
     uint32_t beats = even_stretch(e, ceiling, &slope);
     if (beats == 0 || (block->kind & INK_DYNAMIC && (slope || e->speed < block->feed))) {
         return false;

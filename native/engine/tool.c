@@ -1,18 +1,36 @@
 // The tool's PWM duty: a servo angle or a laser power, changed in step with the motion.
 #include "internal.h"
 
+// The duty that beats every block's, or -1.
+//
+// A pen's `tool_safe` is a train of pulses, and a laser wired to its pin would take those for
+// power. So making a tool safe never starts them, and a fault or a lid ends them once the pen is
+// up.
+int32_t ink_forced_duty(const ink_engine *e) {
+    int32_t duty = ink_cut(e) ? (int32_t)e->tool_safe : e->tool_override;
+    bool limp = e->duty == 0 || e->cut_ms > e->limp_ms;
+    return duty > 0 && e->tool_safe && limp ? 0 : duty;
+}
+
 void ink_send_tool(ink_engine *e) {
-    int32_t override = e->tool_override;
-    uint32_t duty = e->wanted;
-    if (override >= 0) {
-        duty = (uint32_t) override;
-    } else if (e->tool_at_rest >= 0 && (e->resting || e->fault)) {
+    int32_t forced = ink_forced_duty(e);
+    uint32_t duty = e->wanted, gain = 4096;
+    if (forced >= 0) {
+        duty = (uint32_t)forced;
+        if (duty == 0 && e->wanted == e->tool_safe) {
+            e->wanted = 0; // a pen that was up anyway stays limp until its next block
+        }
+    } else if (e->tool_at_rest >= 0 && e->resting) {
         duty = (uint32_t)e->tool_at_rest;
+    } else {
+        gain += (uint32_t)e->tool_boost;
     }
     duty &= 0xffff;
-    if (duty != e->duty) {
+    uint32_t compare = (ink_min((duty * gain) >> 12, 0xffff) * e->tool_scale) >> 16;
+    if (duty != e->duty || compare != e->compare) {
         e->duty = duty;
-        ink_emit(e, e->op_tool, (duty * e->tool_scale) >> 16, e->gap);
+        e->compare = compare;
+        ink_emit(e, e->op_tool, compare, e->gap);
     }
 }
 
@@ -31,7 +49,7 @@ void ink_limit_burn(ink_engine *e) {
     if (e->stepped || (int32_t)e->duty == e->tool_at_rest || e->burn_limit == 0) {
         e->burning = 0;
     } else if ((e->burning += e->rendered) > e->burn_limit) {
-        e->fault = INK_BURN_LIMIT;
+        e->fault |= INK_BURN_LIMIT;
     }
     e->stepped = false;
 }

@@ -24,6 +24,7 @@ typedef struct {
     uint32_t slice_ticks;
     uint32_t start;           // where the PIO program waits for an event
     uint32_t override;        // the OUTOVER bits of a pin's CTRL
+    uint32_t tool_off;        // their value that forces the tool's pin off
     uint32_t tool_pin;        // address of the tool pin's CTRL, or 0
     uint32_t stalls;          // written here: how often the pins ran out of events in mid-move
     uint32_t capacity;        // of a buffer, in events
@@ -42,7 +43,9 @@ typedef struct {
     uint32_t head;        // the null descriptor
     uint32_t slice;       // the buffer to fill next
     uint32_t finished_us; // when the last refill ended
-    bool moving;
+    uint32_t reached;     // the descriptor that the chain had got to when last seen,
+    uint32_t progress_us; // and when that last changed, or there was nothing to play
+    bool moving, dead;
     uint32_t space[3 * DESCRIPTORS];
 } rp2_player;
 

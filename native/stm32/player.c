@@ -3,9 +3,15 @@
 #define REGISTER(address) (*(reg *)(uintptr_t)(address))
 #define GPIOA_BSRR REGISTER(0x40020018u)
 #define GPIOB_BSRR REGISTER(0x40020418u)
+#define GPIOA_IDR REGISTER(0x40020010u)
+#define GPIOB_IDR REGISTER(0x40020410u)
+#define GPIOC_IDR REGISTER(0x40020810u)
+#define TIM9_CR1 REGISTER(0x40014000u)
+#define TIM9_SR REGISTER(0x40014010u)
 #define TIM9_EGR REGISTER(0x40014014u)
 #define TIM9_CNT REGISTER(0x40014024u)
 #define TIM9_CCR1 REGISTER(0x40014034u)
+#define TIM9_CCR2 REGISTER(0x40014038u)
 #define TIM9_PSC REGISTER(0x40014028u)
 #define TIM1_CR1 REGISTER(0x40010000u)
 #define TIM1_DIER REGISTER(0x4001000cu)
@@ -27,6 +33,7 @@
 #define TIM_CC1DE 0x200u
 #define TIM_UG 0x1u
 #define TIM_CC1G 0x2u
+#define TIM_CC2IF 0x4u
 #define RCC_DMA2EN 0x400000u
 #define RCC_TIM1EN 0x1u
 #define DMA_STREAM1_FLAGS 0xf40u
@@ -36,8 +43,11 @@
 #define EARLY_US 4    // longer than MicroPython takes to reach a hard callback
 #define LEAD_US 2500  // rendered ahead of the pins
 #define PYTHON_US 100 // the least time left to Python between two refills
+#define SLICE_US 500  // of one render, and so about the longest wait between two events
+#define LATE_US 250   // an event that is this late is a stall
 #define GUARD_US 5000
-#define BATCH 32 // events in one render
+#define DEAD_REFILLS 20 // without progress
+#define BATCH 32        // events in one render
 
 static uint32_t since(uint32_t count) {
     return (TIM9_CNT - count) & 0xffff;
@@ -73,7 +83,9 @@ static void perform(stm32_player *p, uint32_t op, uint32_t value) {
     p->last += wait + (late > forgiven ? late : 0);
     p->played += wait;
     if (s->compare) {
-        REGISTER(s->compare) = s->tool; // with every event, which also undoes the guard's work
+        // With every event, which also undoes the guard's work.
+        bool off = (p->dark || p->late) && p->engine->tool_at_rest >= 0;
+        REGISTER(s->compare) = off ? s->tool_off : s->tool;
     }
 }
 
@@ -90,12 +102,18 @@ void stm32_play(stm32_player *p) {
     }
     if (!p->running) {
         p->last = TIM9_CNT;
+    } else if (TIM9_SR & TIM_CC2IF) {
+        p->late = true;
     }
     while (p->tail != p->head && imminent(p)) {
         perform(p, p->ring[p->tail % RING].op, p->ring[p->tail % RING].value);
         p->tail++;
     }
     p->running = p->tail != p->head;
+    // The counter comes round every 5 ms, so it cannot show a long delay. A flag that channel 2
+    // raises a little after the alarm can.
+    TIM9_CCR2 = (TIM9_CCR1 + LATE_US * p->setup->microsecond) & 0xffff;
+    TIM9_SR = ~TIM_CC2IF;
 }
 
 // The guard is one lap of TIM1, at whose end DMA switches a beam off with no help from the
@@ -125,30 +143,73 @@ static void feed_guard(stm32_setup *s) {
 void stm32_attach(stm32_player *p, ink_engine *engine, stm32_setup *setup) {
     p->engine = engine;
     p->setup = setup;
-    p->head = p->tail = p->rendered = p->played = p->levels = 0;
-    p->moving = p->running = false;
+    p->head = p->tail = p->seen = p->stuck = p->rendered = p->played = p->levels = 0;
+    p->moving = p->running = p->dark = p->late = false;
+}
+
+// Tells the engine if the pins have stood still in mid-move, and returns whether they have.
+static bool notice_stall(stm32_player *p, uint32_t speed) {
+    bool stalled = p->late || (p->moving && p->head == p->tail);
+    if (stalled) {
+        p->setup->stalls++;
+        ink_stall(p->engine, speed);
+        p->dark = ink_cut(p->engine);
+        p->late = p->moving = false;
+    }
+    return stalled;
+}
+
+// Reads the switches, and sees that events still reach the pins. Returns whether they do.
+static bool watch(stm32_player *p) {
+    stm32_setup *s = p->setup;
+    ink_engine *e = p->engine;
+    uint32_t levels[2] = {GPIOB_IDR << 16 | (GPIOA_IDR & 0xffff), GPIOC_IDR};
+    e->sense(e, levels, notice_stall(p, e->speed) ? INK_LONG_MS : 1);
+
+    uint32_t tail = p->tail;
+    if (!(TIM9_CR1 & TIM_CEN)) {
+        p->stuck = DEAD_REFILLS;
+    } else if (p->stuck < DEAD_REFILLS) {
+        p->stuck = tail == p->seen && tail != p->head ? p->stuck + 1 : 0;
+    }
+    p->seen = tail;
+    bool alive = p->stuck < DEAD_REFILLS;
+    if (!alive) {
+        e->fault |= INK_DEAD_PLAYER;
+        p->head = tail; // so that Python does not wait for them
+    }
+
+    p->dark = ink_cut(e);
+    if (s->compare && (!alive || (p->dark && e->tool_at_rest >= 0))) {
+        REGISTER(s->compare) = s->tool_off;
+    } else if (s->compare && e->tool_at_rest >= 0 && !p->stuck) {
+        feed_guard(s);
+    }
+    return alive;
 }
 
 void stm32_refill(stm32_player *p) {
     stm32_setup *s = p->setup;
     ink_engine *e = p->engine;
-    // A late timer catches up by firing again at once. If the engine is asked for more than the
-    // chip can render, the steps must wait: the switches are read in Python.
-    if (since(p->finished) < PYTHON_US * s->microsecond) {
+    // A late timer catches up by firing again at once, which must leave Python some time.
+    if (TIM9_CR1 & TIM_CEN && since(p->finished) < PYTHON_US * s->microsecond) {
         return;
     }
-    if (s->compare && e->tool_at_rest >= 0) {
-        feed_guard(s);
+    ink_event events[BATCH];
+    uint32_t slice = SLICE_US * s->microsecond, goal = p->played + LEAD_US * s->microsecond;
+    if (!watch(p)) {
+        e->render(e, events, BATCH, slice); // which drops the queue
+        return;
     }
-    uint32_t goal = p->played + LEAD_US * s->microsecond;
     while ((int32_t)(goal - p->rendered) > 0 && p->head - p->tail <= RING - BATCH) {
-        ink_event events[BATCH];
-        uint32_t count = e->render(e, events, BATCH, goal - p->rendered);
+        uint32_t speed = e->speed, count = e->render(e, events, BATCH, slice);
         for (uint32_t i = 0; i < count; i++) {
             p->ring[(p->head + i) % RING].op = events[i].op;
             p->ring[(p->head + i) % RING].value = events[i].value;
         }
-        s->stalls += p->moving && count && p->head == p->tail;
+        if (count) {
+            notice_stall(p, speed);
+        }
         p->rendered += e->rendered;
         p->head += count;
         if (count && !p->running) {

@@ -34,7 +34,10 @@ typedef struct {
     reg head;
     uint32_t rendered; // ticks, since the start
     uint32_t finished; // the counter when the last refill ended
+    uint32_t seen;     // `tail` at the last refill,
+    uint32_t stuck;    // and how many refills it has stayed there with events waiting
     bool moving;
+    volatile bool dark; // a beam stays off, whatever the events say
 
     // Written by the compare interrupt.
     reg tail;
@@ -42,6 +45,7 @@ typedef struct {
     uint32_t last;   // the counter at the previous event
     uint32_t levels; // of the pins between pulses
     volatile bool running;
+    volatile bool late; // the interrupt was held up; the refill clears this
 
     volatile ink_event ring[RING];
 } stm32_player;

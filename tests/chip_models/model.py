@@ -68,6 +68,7 @@ class Model:
         self.timers = []
         self.masked = False  # interrupts
         self.edges = defaultdict(list)  # pin -> [(seconds, level)]
+        self.low = set()  # the inputs that something pulls low
         self.duties = []  # of the tool's pin: [(seconds, 0 to 1)]
         self.cpu = CortexM0()
         self._shared = {}  # id of an array -> the array, and its twin in the emulator
@@ -83,6 +84,12 @@ class Model:
         m = _Machine(Engine(self.port, config), config)
         m.zero()
         return m
+
+    def watch(self, m, role, meaning, debounce_ms=0):
+        """Makes an interlock of a switch to ground."""
+        switch = SimpleNamespace(name=self.pins[role], active=0, pressed=False)
+        switch.debounce_ms = debounce_ms
+        m.supervisor.interlock(switch, meaning, role)
 
     def load(self, name):
         return self._import(f"inkstep.ports.{name}")

@@ -19,6 +19,9 @@ _RP2 = {
     "DREQ_PIO0_RX0": 4,
     "DREQ_PIO0_RX3": 7,
     "DREQ_FORCE": 63,
+    "SIO_BASE": 0xD0000000,
+    "SIO_GPIO_IN_OFFSET": 0x04,
+    "USBCTRL_DPRAM_BASE": 0x50100000,
     "PIO0_BASE": 0x50200000,
     "PIO_CTRL_OFFSET": 0x00,
     "PIO_FSTAT_OFFSET": 0x04,
@@ -92,7 +95,7 @@ _TIMERS = {
     11: 0x40014800,
 }
 _TIMER_REGISTERS = {"CR1": 0, "DIER": 0x0C, "EGR": 0x14, "CNT": 0x24, "PSC": 0x28, "ARR": 0x2C}
-_TIMER_REGISTERS |= {"CCR1": 0x34, "CCR2": 0x38, "CCR3": 0x3C, "CCR4": 0x40}
+_TIMER_REGISTERS |= {"SR": 0x10, "CCR1": 0x34, "CCR2": 0x38, "CCR3": 0x3C, "CCR4": 0x40}
 
 # Each register's address, by its name in C.
 STM32_REGISTERS = {
@@ -102,6 +105,7 @@ STM32_REGISTERS = {
         for name, offset in _TIMER_REGISTERS.items()
     },
     "GPIOA->PUPDR": 0x4002000C,
+    **{f"GPIO{port}->IDR": 0x40020010 + 0x400 * i for i, port in enumerate("ABC")},
     "GPIOA->BSRR": 0x40020018,
     "GPIOB->PUPDR": 0x4002040C,
     "GPIOB->BSRR": 0x40020418,
@@ -120,6 +124,7 @@ STM32 = SimpleNamespace(
     TIM_CR1_CEN=0x1,
     TIM_CR1_OPM=0x8,
     TIM_DIER_CC1DE=0x200,
+    TIM_SR_CC2IF=0x4,
     TIM_EGR_UG=0x1,
     TIM_EGR_CC1G=0x2,
     RCC_AHB1ENR_DMA2EN=0x400000,

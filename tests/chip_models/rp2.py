@@ -62,7 +62,7 @@ class Rp2(Model):
 
     def __init__(self, chip):
         hz = {"RP2040": 125_000_000, "RP2350": 150_000_000}[chip]
-        super().__init__(hz, [(0x40000000, 0x200000), (0x50000000, 0x300000)])
+        super().__init__(hz, [(0x40000000, 0x200000), (0x50000000, 0x300000), (0xD0000000, 0x1000)])
         self.chip, self.r = chip, getattr(registers, chip)
         self.channels = [Channel(self.r, number) for number in range(self.r.NUM_DMA_CHANNELS)]
         self.dma_due = 0
@@ -143,6 +143,12 @@ class Rp2(Model):
             if channel.claimed:
                 channel.close()
 
+    def kill_player(self, how):
+        if how == "stopped":
+            self.player.enabled = False
+        else:
+            self.port.channels[0].close()
+
     # Pins
 
     def _drive(self, what, value):
@@ -183,6 +189,8 @@ class Rp2(Model):
             r.PIO0_BASE + r.PIO_FSTAT_OFFSET: (not self.player.tx) << r.PIO_FSTAT_TXEMPTY_LSB,
             r.PIO0_BASE + r.PIO_SM0_ADDR_OFFSET: self.player.pc,
             r.PIO0_BASE + r.PIO_DBG_PADOUT_OFFSET: self.outputs["pins"],
+            r.PIO0_BASE + r.PIO_CTRL_OFFSET: self.player.enabled | self.guard.enabled << 3,
+            r.SIO_BASE + r.SIO_GPIO_IN_OFFSET: 2**30 - 1 - sum(1 << pin for pin in self.low),
             timer + r.TIMER_TIMERAWL_OFFSET: int(self.seconds * 1e6),
         }
         for counter, top in self.top.items():

@@ -26,7 +26,7 @@ class Stm32(Model):
         self.outputs = set()
         self.tool = None  # its pin, timer and channel
         self.play = None
-        self.alarm_due = self.guard_due = NEVER
+        self.alarm_due = self.guard_due = self.flag_due = NEVER
         self.transfer_complete = False
 
     # MicroPython
@@ -83,6 +83,7 @@ class Stm32(Model):
             def init(self, *, prescaler, period):
                 assert period == 0xFFFF
                 model.values["TIM9->PSC"] = prescaler
+                model.values["TIM9->CR1"] = STM32.TIM_CR1_CEN
 
             def channel(self, number, mode, *, callback):
                 assert (number, mode) == (1, self.OC_TIMING)
@@ -90,7 +91,7 @@ class Stm32(Model):
                 model._set_alarm()
 
             def deinit(self):
-                model.play = None
+                model.play, model.values["TIM9->CR1"] = None, 0
 
         machine = self.machine_module(Pin=Pin, PWM=Pwm, mem8=Memory(self), SOFT_RESET="soft")
         machine.reset_cause = lambda: self.reset_cause
@@ -108,14 +109,22 @@ class Stm32(Model):
         pull = self.values[f"GPIO{pin[0]}->PUPDR"] >> 2 * int(pin[1:]) & 3
         self.set_duty({2: 0}.get(pull, 1))
 
+    def kill_player(self, how):
+        self.play = None
+        if how == "stopped":
+            self.values["TIM9->CR1"] = 0
+
     # Registers
 
     def _count(self):
         return self.now // (self.values["TIM9->PSC"] + 1)
 
+    def _next_match(self, compare):
+        ahead = (self.values[compare] - self._count() - 1) % 0x10000 + 1
+        return (self._count() + ahead) * (self.values["TIM9->PSC"] + 1)
+
     def _set_alarm(self):
-        ahead = (self.values["TIM9->CCR1"] - self._count() - 1) % 0x10000 + 1
-        self.alarm_due = (self._count() + ahead) * (self.values["TIM9->PSC"] + 1)
+        self.alarm_due = self._next_match("TIM9->CCR1")
 
     def _name(self, address):
         name, values = _NAMES[address], self.values
@@ -127,6 +136,10 @@ class Stm32(Model):
 
     def read(self, address):
         name = self._name(address)
+        if name.endswith("IDR"):
+            return 0xFFFF - sum(1 << int(pin[1:]) for pin in self.low if pin[0] == name[4])
+        if name == "TIM9->SR":
+            return STM32.TIM_SR_CC2IF * (self.now >= self.flag_due)
         return self._count() & 0xFFFF if name == "TIM9->CNT" else self.values[name]
 
     def write(self, address, value):
@@ -141,6 +154,9 @@ class Stm32(Model):
                     self.set_level(f"{name[4]}{bit}", value >> bit & 1)
         elif name == "TIM9->CCR1" and self.alarm_due > self.now:
             self._set_alarm()
+        elif name == "TIM9->SR":
+            assert value == ~STM32.TIM_SR_CC2IF & 0xFFFFFFFF  # a 0 clears a flag
+            self.flag_due = self._next_match("TIM9->CCR2")
         elif name == "TIM9->EGR" and value == STM32.TIM_EGR_CC1G:
             self.alarm_due = self.now
         elif name in ("TIM1->CNT", "TIM1->CR1") and values["TIM1->CR1"] & STM32.TIM_CR1_CEN:

@@ -6,8 +6,11 @@ import pytest
 from chip_models.registers import STM32_REGISTERS
 from chip_models.rp2 import Rp2
 from chip_models.stm32 import Stm32
+from inkstep.errors import Alarm
+from inkstep.motion.engine import KILL, LID
 
 BOARDS = {"RP2040": "pico", "RP2350": "pico2", "STM32F411": "blackpill"}
+STM32_INPUTS = ("PA0", "PB9", "PC13")
 every_chip = pytest.mark.parametrize("chip", BOARDS)
 
 
@@ -87,14 +90,15 @@ def test_a_servo_gets_its_pulse_widths_and_keeps_them_without_refills(chip, pin)
     model.masked = True
     model.run(0.02)
     widths_us = [round(duty * 20_000) for _, duty in model.duties]
-    assert set(widths_us[:-1]) == {2000} and widths_us[-1] == 1000
+    assert widths_us == [0, 1000]
 
 
 @every_chip
-def test_masked_interrupts_cut_the_beam_and_lose_no_step(chip):
+def test_masked_interrupts_at_a_crawl_cut_the_beam_and_lose_no_step(chip):
     model, m = start(chip)
+    m.zero()
     m.down(1)
-    m.line(2, -1, speed=40)
+    m.line(2, -1, speed=14)  # corners allow sqrt(8 * 3000 * 0.01) = 15.5 mm/s
     for _ in range(2):
         model.run(0.015)
         model.masked, masked_s = True, model.seconds
@@ -104,8 +108,77 @@ def test_masked_interrupts_cut_the_beam_and_lose_no_step(chip):
         model.run(0.008)
         assert model.duties[-1][1] == 1
     m.wait()
-    assert totals(model) == [(160, 160), (80, -80)]
+    assert totals(model) == [(160, 160), (80, -80)] and m.homed
     assert_driver_rules(model)
+
+
+@every_chip
+@pytest.mark.parametrize("masked_s", [0.0055, 0.011, 0.0164, 0.045])  # TIM9 goes round in 5.46 ms
+def test_masked_interrupts_at_speed_raise_an_alarm_and_the_beam_stays_off(chip, masked_s):
+    model, m = start(chip)
+    m.down(1)
+    m.line(20, -10, speed=17)
+    model.run(0.015)
+    model.masked, masked_at = True, model.seconds
+    model.run(masked_s)
+    model.masked = False
+    with pytest.raises(Alarm, match="held up at speed"):
+        m.wait()
+    model.run(0.02)
+    assert not m.homed and model.duties[-1][1] == 0
+    assert masked_at < model.duties[-1][0] < masked_at + 0.0056
+    assert model.times("x_step")[-1] < masked_at + masked_s + 0.004
+
+
+@every_chip
+@pytest.mark.parametrize("speed", [1, 4])
+def test_slow_moves_and_dwells_do_not_stall(chip, speed):
+    model, m = start(chip)
+    began = model.seconds
+    m.dwell(0.05)
+    m.line(speed / 10, 0, speed)
+    m.wait()
+    assert model.port.stalls() == 0 and model.seconds - began == pytest.approx(0.15, abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("chip", "pin"), [("RP2040", 15), ("RP2350", 28), *(("STM32F411", p) for p in STM32_INPUTS)]
+)
+@pytest.mark.parametrize("meaning", [KILL, LID])
+def test_a_switch_cuts_the_beam_with_no_python(chip, pin, meaning):
+    model, m = start(chip, pins={"kill": pin}, sensors=[{"type": "kill"}])
+    model.watch(m, "kill", meaning)
+    m.down(1)
+    m.line(20, 0, speed=30)
+    model.port.timer.deinit()
+    model.run(0.02)
+    assert model.duties[-1][1] == 1
+    model.low, pressed = {model.pins["kill"]}, model.seconds
+    model.run(0.002)
+    model.low = set()
+    model.run(0.04)
+    assert model.duties[-1][1] == 0 and model.duties[-1][0] < pressed + 0.0011
+    braking_s = 30 / 3000 if meaning == LID else 0
+    assert -0.002 < model.times("x_step")[-1] - pressed - braking_s < 0.005
+
+
+@every_chip
+@pytest.mark.parametrize("how", ["stopped", "starved"])
+def test_a_dead_player_leaves_the_beam_off_and_an_alarm_that_stays(chip, how):
+    model, m = start(chip)
+    m.down(1)
+    m.line(20, 0, speed=30)
+    model.run(0.02)
+    assert model.duties[-1][1] == 1
+    died = model.seconds
+    model.kill_player(how)
+    for _ in range(2):
+        with pytest.raises(Alarm, match="reset the board"):
+            m.down(1)
+            m.line(10, 0)
+            m.wait()
+        m.clear()
+    assert not m.homed and model.duties[-1][1] == 0 and model.duties[-1][0] < died + 0.007
 
 
 @every_chip
@@ -148,7 +221,7 @@ def test_configure_makes_no_glitch(chip):
 
 
 def test_rp2_refills_that_race_with_the_end_of_the_dma_chain():
-    model, m = start("RP2350", acceleration=1e6)
+    model, m = start("RP2350", acceleration=1e6)  # so its stalls are harmless
     data, _, addresses, _ = model.port.channels
     m.line(20, 0, speed=31)  # slices then differ in size
     model.run(0.002)

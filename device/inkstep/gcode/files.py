@@ -7,7 +7,7 @@ from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
 _LONGEST_LINE = const(512)
@@ -20,13 +20,14 @@ def _open(path: str, prefix: str = "") -> "Any":
         raise MachineError(prefix + "cannot open the file", 60)
 
 
-def fingerprint(path: str) -> str:
-    """Stands for a file's contents."""
+def fingerprint(path: str, meanwhile: "Callable[[], object]" = int) -> str:
+    """Stands for a file's contents. A large file takes seconds, so it calls `meanwhile` often."""
     crc, chunk = 0, b"."
     with _open(path, path + ": ") as file:
         while chunk:
             chunk = file.read(128 if memory.small else 512)
             crc = binascii.crc32(chunk, crc)
+            meanwhile()
     return "%08x" % crc
 
 

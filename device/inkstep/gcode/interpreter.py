@@ -308,7 +308,8 @@ class Interpreter:
         axes = [axis for axis in (0, 1, 2) if seen & 1 << _X << axis]
         offset = self.offsets[self.modes[SYSTEM] // 10 - 54]
         if action == G4:
-            self.machine.dwell(self._number(_P))
+            # As on Grbl, a beam is off for as long as the motion mode is not one that draws.
+            self.machine.dwell(self._number(_P), not G1 <= self.modes[MOTION] <= _G3)
         elif action == _G28:  # to the start point, by way of the axis words if there are any
             self._go(target, _G0, None)
             start, home = self.machine.config["start"], target[:]

@@ -18,6 +18,11 @@ HOLD = const(1)  # brake, and keep the queue
 STOP = const(2)  # brake, and discard it
 ABORT = const(3)  # discard it without braking
 
+# What a switch means to the engine.
+KILL = const(0)
+LIMIT_SWITCH = const(1)
+LID = const(2)
+
 _HEAD = const(0)
 _COMMAND = const(1)
 _TOOL_OVERRIDE = const(2)
@@ -43,7 +48,17 @@ INVERTED = const(27)  # pins whose level is flipped: their level at rest
 _FRACTION = const(28)
 _AXIS = const(32)
 _AXIS_WORDS = const(12)
-_STATE_WORDS = const(128)
+OPENED = const(80)
+STOP_DEAD = const(81)
+_TOOL_SAFE = const(82)
+_LIMP_MS = const(83)
+TOOL_BOOST = const(84)
+HOMING = const(85)
+SWITCH_COUNT = const(86)
+_SWITCHES = const(87)
+_SWITCH_WORDS = const(6)
+MOST_SWITCHES = const(6)
+_STATE_WORDS = const(176)
 _BLOCK_WORDS = const(18)
 
 
@@ -88,9 +103,21 @@ class Engine:
 
     def wire_tool(self, scale: int, at_rest: int = -1, burn_limit_s: float = 0) -> None:
         """A beam has a duty `at_rest`, and may leave it for `burn_limit_s` without a step."""
-        self.state[_TOOL_SCALE] = scale
-        self.state[_TOOL_AT_REST] = at_rest
-        self.state[_BURN_LIMIT] = int(burn_limit_s * self.port.tick_hz)
+        state = self.state
+        state[_TOOL_AT_REST], state[TOOL_BOOST] = at_rest, 0
+        state[_BURN_LIMIT] = int(burn_limit_s * self.port.tick_hz)
+        state[_TOOL_SCALE] = scale
+
+    def protect(self, safe: int, limp_ms: int) -> None:
+        """Give the tool's duty for a fault or an open lid, and how soon 0 may take its place."""
+        self.state[_TOOL_SAFE], self.state[_LIMP_MS] = safe, limp_ms
+
+    def add_switch(self, words: "Sequence[int]") -> None:
+        """Have the engine watch one more switch, given as the words of an `ink_switch`."""
+        state = self.state
+        for i, word in enumerate(words):
+            state[_SWITCHES + _SWITCH_WORDS * state[SWITCH_COUNT] + i] = word
+        state[SWITCH_COUNT] += 1
 
     def command(self, command: int, tool_override: int) -> None:
         """RUN, HOLD, STOP or ABORT, with a duty to force on the tool, or -1."""

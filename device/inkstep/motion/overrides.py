@@ -17,6 +17,7 @@ def _step(percent: int, choice: int) -> int:
 def obey(machine: "Machine", byte: int) -> None:
     """Act on one of Grbl's bytes 0x90 to 0x9E. It does not wait, so a watcher may call it."""
     planner, holds = machine.planner, machine.supervisor.holds
+    machine.overridden = True
     if byte == 0x9E:  # "spindle stop": lift the tool for the rest of a hold
         if "user" in holds and machine.engine.still():
             machine.hold(True)
@@ -29,6 +30,13 @@ def obey(machine: "Machine", byte: int) -> None:
         else:
             planner.feed_percent = _step(planner.feed_percent, byte - 0x90)
         replan(planner)
+
+
+def restore(machine: "Machine") -> None:
+    """Back to 100 % of everything, as at the end of a program or a reset."""
+    for byte in 0x90, 0x95, 0x99:
+        obey(machine, byte)
+    machine.overridden = False
 
 
 def replan(planner: "Planner") -> None:

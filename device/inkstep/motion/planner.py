@@ -19,6 +19,7 @@ from math import sqrt
 from struct import pack_into
 
 from inkstep.compat import TYPE_CHECKING, const
+from inkstep.motion.engine import STOP_DEAD
 from inkstep.motion.speeds import (
     BIAS,
     BRISK,
@@ -106,6 +107,10 @@ class Planner:
         self.limit_motors(
             [min(m["max_speed"] or max_speed, top_rate / m["steps_per_unit"]) for m in motors]
         )
+        # Stopping dead is harmless up to the jump in speed that a corner may take.
+        weakest = min(self.acceleration, *self.accelerations)
+        jump_squared = 8 * weakest * max(self.deviation_mm, 0.01)
+        engine.state[STOP_DEAD] = int(min(jump_squared * self.squared, FASTEST))
         self.sharp = self.sharp_corner  # bound once, as binding makes garbage
 
         # These go into every block from now on.

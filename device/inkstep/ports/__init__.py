@@ -31,6 +31,9 @@ if TYPE_CHECKING:
         def claim(self, pin: Pin, level: int) -> int:
             """Make `pin` an output of the engine, at `level`. Returns its bit in the pin image."""
 
+        def input_bit(self, pin: Pin) -> int:
+            """Where a pin is among the 64 levels that the engine is given at each refill."""
+
         def tool_output(self, pin: Pin, hz: int, duty: int) -> int:
             """Start PWM at duty/65536, and send tool events to it. Returns the tool_scale."""
 
@@ -41,7 +44,10 @@ if TYPE_CHECKING:
             """Whether rendered events have yet to reach the pins."""
 
         def stalls(self) -> int:
-            """How often the pins ran out of events in mid-move. Only real boards have this."""
+            """How often the pins ran out of events in mid-move."""
+
+        def usb_closed(self) -> bool:
+            """Whether the computer has closed the USB port, or been unplugged."""
 
         def idle(self) -> None:
             """Let about a millisecond pass."""

@@ -48,6 +48,7 @@ _PWM_CH0_TOP = const(0x10)
 _PWM_CH1_CSR = const(0x14)
 _REG_ALIAS_SET_BITS = const(0x2000)
 _REG_ALIAS_CLR_BITS = const(0x3000)
+_USBCTRL_DPRAM_BASE = const(0x50100000)
 _DREQ_PIO0_TX0 = const(0)
 _DREQ_PIO0_RX0 = const(4)
 _DREQ_PIO0_RX3 = const(7)
@@ -72,10 +73,11 @@ _OTHER_TICKS = const(6)
 # Words of `rp2_setup`
 _SLICE_TICKS = const(6)
 _START = const(7)
-_TOOL_PIN = const(9)
-_STALLS = const(10)
-_CAPACITY = const(11)
-_BUFFERS = const(12)
+_TOOL_OFF = const(9)
+_TOOL_PIN = const(10)
+_STALLS = const(11)
+_CAPACITY = const(12)
+_BUFFERS = const(13)
 
 _SLICES = const(5)  # of 0.5 ms each
 _MOST_EVENTS = const(250)  # in a slice
@@ -104,7 +106,7 @@ class Port(Base):
         data, sizes, addresses, _ = self.channels
         start = mem32[_PIO0_BASE + _PIO_SM0_ADDR]
         words = [channel.channel for channel in self.channels] + [_BUSY, _CLOCK]
-        self.setup = array("I", words + [self.tick_hz // 2000, start, _OUTOVER] + [0] * 8)
+        self.setup = array("I", words + [self.tick_hz // 2000, start, _OUTOVER] + [0] * 9)
 
         # PIO drives all its outputs. Only the pins that `claim` hands to it show them.
         _pio(_PIO_SM0_PINCTRL, 30 << 20)
@@ -153,6 +155,9 @@ class Port(Base):
         Pin(pin, Pin.ALT, alt=Pin.ALT_PIO0)
         return bit
 
+    def input_bit(self, pin: int) -> int:
+        return pin
+
     def tool_output(self, pin: int, hz: int, duty: int) -> int:
         self.take_tool(pin, duty)
         pwm, pin_ctrl = _PWM + (pin >> 1 & 7) * _PWM_CH1_CSR, _IO + 8 * pin + 4
@@ -172,7 +177,8 @@ class Port(Base):
             inc_read=False, inc_write=False, treq_sel=_DREQ_PIO0_RX3, chain_to=11
         )
         _pio(_PIO_SM3_CLKDIV, min(hardware.freq() // 4000, 65535) << 16)
-        _pio(_PIO_TXF3, _OUTOVER // 3 * (2 + (duty >> 15)))  # 2 forces it low, and 3 high
+        self.setup[_TOOL_OFF] = _OUTOVER // 3 * (2 + (duty >> 15))  # 2 forces it low, and 3 high
+        _pio(_PIO_TXF3, self.setup[_TOOL_OFF])
         for instruction in 0x8080, 0xE03F, self.setup[_START] + _GUARD:  # pull; set x, 31; jmp
             _pio(_PIO_SM3_INSTR, instruction)
         _pio(_PIO_CTRL + _REG_ALIAS_SET_BITS, 1 << 3)
@@ -181,6 +187,13 @@ class Port(Base):
 
     def stalls(self) -> int:
         return self.setup[_STALLS]
+
+    def usb_closed(self) -> bool:
+        """MicroPython does not say, but the computer's last request stays in the USB's memory."""
+        request = hardware.mem16[_USBCTRL_DPRAM_BASE]
+        if request == 0x2221:  # SET_CONTROL_LINE_STATE, whose lowest bit is DTR
+            return not hardware.mem16[_USBCTRL_DPRAM_BASE + 2] & 1
+        return request in (0x0500, 0x0900)  # SET_ADDRESS, SET_CONFIGURATION: plugged in anew
 
     def close(self) -> None:
         super().close()

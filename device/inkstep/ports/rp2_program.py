@@ -34,7 +34,7 @@ def program() -> None:
     mov(pins, y)
     wrap()
 
-    # 14: the guard, on a slow state machine of its own. Each refill sets x again. Should they stop,
+    # 14: the guard, on a slow state machine of its own. Progress sets x again. Should it stop,
     # DMA takes the value in OSR to the register that overrides the beam's pin.
     label("guard")
     jmp(x_dec, "guard")

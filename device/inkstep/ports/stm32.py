@@ -72,14 +72,16 @@ class Port(Base):
         return 0, 1 << 16, 2 << 16, pulse + max(pulse + 2 * microsecond, _PAUSE_US * microsecond)
 
     def claim(self, pin: str, level: int) -> int:
-        output = Pin(pin)
-        bit = 1 << (16 * output.port() + output.pin())
+        bit = 1 << self.input_bit(pin)
         if bit >> 31:
             bit = -bit  # the engine's words are signed
         if self.adopt(bit, level):
-            output.init(Pin.OUT, value=level)
+            Pin(pin, Pin.OUT, value=level)
             self.setup[_PINS] = self.claimed
         return bit
+
+    def input_bit(self, pin: str) -> int:
+        return 16 * Pin(pin).port() + Pin(pin).pin()
 
     def tool_output(self, pin: str, hz: int, duty: int) -> int:
         setup = self.setup
@@ -97,12 +99,15 @@ class Port(Base):
         while scale >> shift > 65536:  # TIM2 and TIM5 count further than the engine multiplies
             shift += 1
         setup[_SHIFT] = shift
-        setup[_TOOL] = setup[_TOOL_OFF] = mem32[compare]
+        setup[_TOOL], setup[_TOOL_OFF] = mem32[compare], scale * self.tool_off
         setup[_COMPARE] = compare
         return scale >> shift
 
     def stalls(self) -> int:
         return self.setup[_STALLS]
+
+    def usb_closed(self) -> bool:
+        return not pyb.USB_VCP().isconnected()
 
     def close(self) -> None:
         super().close()

@@ -4,11 +4,21 @@ import select
 import sys
 
 from inkstep.compat import TYPE_CHECKING, hardware
+from inkstep.ports import console
 
 if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.settings import Config
+
+_native: "Any" = sys.platform != "linux" and __import__("inkstep_stdin")
+
+
+def quick(outbox: console.Outbox) -> console.Outbox:
+    """Have an outbox write in native code, where there is any."""
+    if _native:
+        outbox.send = _native.write
+    return outbox
 
 
 class Usb:
@@ -18,9 +28,14 @@ class Usb:
         self.poll = select.poll()
         self.poll.register(sys.stdin, select.POLLIN)
         self.readinto = sys.stdin.buffer.readinto  # type: ignore[union-attr]
-        self.write = sys.stdout.buffer.write
-        self.native: Any = sys.platform != "linux" and __import__("inkstep_stdin").read
+        self.outbox = quick(console.usb)
+        self.native = _native and _native.read
         self.buffer = memoryview(bytearray(256 if self.native else 1))
+
+    def write(self, data: bytes) -> int:
+        """It never waits: what the computer does not take is sent later."""
+        self.outbox.write(data)
+        return len(data)
 
     def any(self) -> int:
         """How many bytes are certain to be waiting."""

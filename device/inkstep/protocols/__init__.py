@@ -14,6 +14,7 @@ Protocols on the UART, and those with no stream, run in the background. One on U
 
 import inkstep
 from inkstep.compat import TYPE_CHECKING, micropython
+from inkstep.ports import console
 
 if TYPE_CHECKING:
     from typing import Any
@@ -57,6 +58,7 @@ def serve(machine: "Machine") -> None:
             supervisor.watchers.remove(protocol.receive)
             supervisor.tasks = [task for task in supervisor.tasks if task != protocol.work]
             machine.protocols.remove(protocol)
+            console.usb.unsent.clear()  # the REPL has the port now
             supervisor.await_checkpoint()  # or mpremote's soft reset would beat it
     finally:
         supervisor.foreground, supervisor.plugs = False, None

@@ -9,6 +9,7 @@ import os
 import inkstep
 from inkstep.compat import TYPE_CHECKING, const, hardware, ticks_diff
 from inkstep.errors import MachineError, Stopped
+from inkstep.ports.console import say
 from inkstep.sensors.switch import Switch
 
 if TYPE_CHECKING:
@@ -130,7 +131,7 @@ class Protocol:
                 pass
             except Exception as error:  # the button must outlive it
                 self.failed = True
-                print("[MSG:%s]" % error)
+                say("[MSG:%s]" % error)
 
     def start(self) -> None:
         machine = self.machine
@@ -150,7 +151,8 @@ class Protocol:
         record = checkpoint and checkpoint.load()
         if not record or not record["job"] or not path.endswith("/" + record["job"].lstrip("/")):
             return False
-        if inkstep.load("gcode.files").fingerprint(path) != record["crc"]:
+        crc = inkstep.load("gcode.files").fingerprint(path, self.machine.supervisor.poll)
+        if crc != record["crc"]:
             return False
         inkstep.load("resume").run(self.machine, False)
         return True

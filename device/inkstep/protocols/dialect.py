@@ -2,6 +2,7 @@
 
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import Alarm, MachineError, Stopped
+from inkstep.ports.console import say
 from inkstep.protocols.packets import Decoder
 
 if TYPE_CHECKING:
@@ -114,5 +115,5 @@ class Dialect:
 
     def _say(self, error: MachineError) -> None:
         if str(error) != self.error and not self.on_usb:  # there, text would spoil the telemetry
-            print("[MSG:%s]" % error)
+            say("[MSG:%s]" % error)
         self.error = str(error)

@@ -1,9 +1,10 @@
 """Grbl 1.1's text protocol: lines that are answered in turn, and bytes that act at once.
 
-    stream -> receive -+-> lines -> work -> interpreter, grbl_commands ($) or grbl_checked (@)
+    stream -> receive -+-> grbl_lines -> work -> interpreter, grbl_commands ($) or grbl_checked (@)
                        `-> real-time bytes: status, hold, resume, reset, overrides
 
-`receive` is a watcher, so it runs while `work` waits for room in the queue.
+`receive` is a watcher, so it runs while `work` waits for room in the queue. Replies go through an
+outbox, so a sender that stops reading holds up its own lines and nothing else.
 """
 
 import inkstep
@@ -12,6 +13,8 @@ from inkstep.compat import TYPE_CHECKING, const, micropython, ptr8
 from inkstep.errors import Alarm, MachineError, OutOfBounds, Stopped
 from inkstep.gcode.interpreter import ACTION, G4, G10, M0, M1, M5, SPINDLE, STOP, Interpreter
 from inkstep.motion.engine import STREAMING
+from inkstep.ports import console, streams
+from inkstep.protocols.grbl_lines import BROKEN, FRAME, HUNG_UP, LONGEST_LINE, Lines
 from inkstep.protocols.grbl_status import status
 
 if TYPE_CHECKING:
@@ -21,13 +24,12 @@ if TYPE_CHECKING:
     from inkstep.settings import Config
 
 BUFFER_BYTES = const(512)  # what a sender may have unanswered; twice as much really fits
-_LONGEST_LINE = const(256)
+_BACKLOG = const(16)  # unsent replies, beyond which nothing is taken on that needs another
 _FILE = "grbl.json"
 
 # What a line may start with.
 _COMMAND = const(0x24)  # $
 _COMMENT = const(0x3B)  # ;
-_FRAME = const(0x40)  # @
 
 # Real-time bytes. All from _RESUME up are such.
 _RESET = const(0x18)  # Ctrl-X
@@ -56,10 +58,13 @@ class Protocol:
         self.machine, self.supervisor, self.stream = machine, machine.supervisor, stream
         self.usb = options["on"] == "usb"
         self.patient = self.usb or options["flow_control"]  # unread bytes wait, and are not lost
-        self.lines: list[bytes] = []  # whole, and not yet run
-        self.tail = b""  # the line that is still arriving
+        self.lines = Lines()
+        self.outbox = streams.quick(console.usb if self.usb else console.Outbox(stream))
+        self.write = self.outbox.write
         self.session: Any = None  # of checked lines
-        self.pending = self.leaving = self.resetting = self.locked = self.returned = False
+        self.pending = self.leaving = self.resetting = self.locked = False
+        self.asked = False  # for a status report that there was no room for
+        self.closed = self.usb and machine.engine.port.usb_closed()
         self.armed = 0  # a real-time byte that must come again to count
         self.owed = 0  # replies for the lines that are being run
         self.alarm = self.supervisor.alarm  # the last one announced
@@ -86,16 +91,9 @@ class Protocol:
     def send(self, text: str) -> None:
         self.write(text.encode() + b"\r\n")
 
-    def write(self, data: bytes) -> None:
-        was_locked, self.locked = self.locked, True  # no status report in mid-line
-        try:
-            for _ in range(1 if self.usb else 500):  # a UART takes only what fits its buffer
-                done = self.stream.write(data) or 0
-                if done == len(data):
-                    break
-                data = data[done:]
-        finally:
-            self.locked = was_locked
+    def heard(self) -> bool:
+        """Whether the sender is taking its replies."""
+        return len(self.outbox.unsent) < _BACKLOG
 
     # What cannot wait
 
@@ -104,58 +102,63 @@ class Protocol:
             return
         self.locked = True
         try:
-            if self.stream.any() and self.read() == _LONGEST_LINE and not self.leaving:
-                self.read()
+            if self.outbox.unsent:
+                self.outbox.flush()
+            if self.asked:
+                self.obey(_STATUS)
+            if self.usb and self.machine.engine.port.usb_closed() != self.closed:
+                self.notice_port(now_ms)
+            if self.stream.any():
+                if self.read(now_ms) == LONGEST_LINE and not self.leaving:
+                    self.read(now_ms)
+            elif self.lines.tail:
+                self.lines.wait(now_ms, bool(self.owed or self.outbox.unsent))
             self.watch()
             if self.session:
                 self.session.watch(now_ms)
         finally:
             self.locked = False
 
-    def read(self) -> int:
+    def notice_port(self, now_ms: int) -> None:
+        """The computer has opened or closed the port."""
+        self.closed = not self.closed
+        if self.closed:
+            for _ in range(16):  # its last bytes: more than any port holds
+                if not self.leaving:
+                    self.read(now_ms, True)
+            self.lines.hang_up()
+
+    def read(self, now_ms: int, last: bool = False) -> int:
         """Take in as much as one line may have, and return how much that was."""
-        full = len(self.lines) > 0 and self.waiting() > 2 * BUFFER_BYTES
+        full = not last and len(self.lines.whole) > 0 and self.lines.size() > 2 * BUFFER_BYTES
         if full and self.patient and not self.supervisor.holds:
             return 0
-        data, start = self.stream.read(_LONGEST_LINE) or b"", 0
+        data, start = self.stream.read(LONGEST_LINE) or b"", 0
         end = len(data)
         while (at := _find_real_time(data, start, end)) < end:
-            self.take(data[start:at], full)
+            self.take(data[start:at], full, now_ms)
             start = at + 1
             self.obey(data[at])
         if self.usb and data and data[-1] == 3:
             self.leaving = True
             self.obey(_RESET)
         else:
-            self.take(data[start:] if start else data, full)
+            self.take(data[start:] if start else data, full, now_ms)
         return end
-
-    def waiting(self) -> int:
-        return sum(map(len, self.lines)) + len(self.lines) + len(self.tail)
 
     def room(self) -> int:
         """The bytes that a sender may add."""
-        return max(0, BUFFER_BYTES - self.waiting())
+        return max(0, BUFFER_BYTES - self.lines.size())
 
-    def take(self, text: bytes, full: bool) -> None:
-        """Cut text into lines. CR, LF and CR LF each end one."""
+    def take(self, text: bytes, full: bool, now_ms: int) -> None:
         if not text:
             return
-        if full and self.lines:
+        if full and self.lines.whole:
             if not (self.supervisor.alarm or self.checked()):  # checked lines are sent again
                 self.supervisor.trip(Alarm("lines were lost: the sender overran the buffer", 3))
             return
-        if self.returned and text[0] == 10:
-            text = text[1:]
-        last = text[-1] if text else 10
-        self.returned, self.armed = last == 13, 0
-        lines = (self.tail + text).splitlines()
-        self.tail = b"" if last in (10, 13) else lines.pop()[: BUFFER_BYTES + 1]
-        # Only the first line can be too long, and it may have been cut. A frame has a checksum.
-        if lines and len(lines[0]) > _LONGEST_LINE and lines[0][0] != _FRAME:
-            lines[0] = lines[0].lstrip()[:1] + b"?" * _LONGEST_LINE  # so that no run takes it in
-        self.lines.extend(lines)
-        self.pending = True
+        self.lines.take(text, now_ms)
+        self.armed, self.pending = 0, True
 
     def checked(self) -> bool:
         return bool(self.session and self.session.running)
@@ -164,15 +167,17 @@ class Protocol:
         """Act on a real-time byte."""
         machine, supervisor = self.machine, self.supervisor
         if byte == _STATUS:
-            self.send(status(self))
+            self.asked = not self.heard()
+            if not self.asked:
+                self.send(status(self))
         elif byte == _PING:
-            if self.session:
+            if self.session and self.heard():
                 self.session.ping()
         elif self.checked() and not self.usb and byte != self.armed:
             self.armed = byte  # noise can turn a letter into any of the bytes below
         elif byte == _RESET:
-            self.lines = []  # a new list, as `work` may be halfway through the old one
-            self.tail, self.streaming, self.armed = b"", False, 0
+            self.lines.clear()
+            self.streaming, self.armed = False, 0
             self.resetting = self.pending = True
             if self.leaving or machine.engine.still():
                 supervisor.cancel()
@@ -201,9 +206,10 @@ class Protocol:
 
     def cancel_jog(self) -> None:
         """Start braking. `work` does the rest."""
-        for i, line in enumerate(self.lines):
+        lines = self.lines.whole
+        for i, line in enumerate(lines):
             if line[:3].upper() == b"$J=":
-                self.lines[i] = b""  # still answered, but not made
+                lines[i] = b""  # still answered, but not made
         if self.supervisor.busy and self.machine.engine.queued() >= self.machine.engine.capacity:
             self.supervisor.cancel()  # a jog waits for room, which a hold would never make
         self.supervisor.hold("jog")
@@ -226,7 +232,7 @@ class Protocol:
         elif not supervisor.busy and machine.engine.done():
             if self.mode == "Jog":
                 self.mode = ""
-            if not self.lines:
+            if not self.lines.whole:
                 self.streaming = False
 
     def state(self) -> str:
@@ -256,25 +262,38 @@ class Protocol:
             self.resetting = False
             machine.stop()
             self.supervisor.resume("jog")
-            machine.planner.feed_percent = machine.planner.rapid_percent = 100
-            if hasattr(machine.tool, "override"):
-                machine.tool.override(1.0)
+            self.restore_overrides()
             if not self.leaving:
                 self.watch()
                 self.restart()
         if "jog" in self.supervisor.holds:
             inkstep.load("protocols.grbl_commands").end_jog(self)
-        if self.usb and not self.lines:
+        if self.usb and not self.lines.whole:
             self.receive(engine.port.now_ms())  # a sender that waits for each ok is waiting now
-        lines, busy = self.lines, len(self.lines) > 0
+        lines = self.lines.whole
+        busy, heard = len(lines) > 0, self.heard()
         for _ in range(8):
-            if not lines or self.resetting or engine.queued() >= engine.capacity:
+            if not (lines and heard) or self.resetting or engine.queued() >= engine.capacity:
                 break
             _ = (lines,)  # a crumb; see holes.py
             self.answer(lines)
         if self.streaming:
             engine.state[STREAMING] = len(lines) > 0
-        self.pending = (busy or len(self.lines) > 0) and engine.queued() < engine.capacity
+        more = busy or len(self.lines.whole) > 0
+        self.pending = more and heard and engine.queued() < engine.capacity
+
+    def restore_overrides(self) -> None:
+        if self.machine.overridden:
+            inkstep.load("motion.overrides").restore(self.machine)
+
+    def hang_up(self) -> None:
+        """The next sender must arm the beam for itself."""
+        interpreter = self.interpreter
+        if interpreter.laser and interpreter.modes[SPINDLE] != M5:
+            interpreter.modes[SPINDLE] = M5
+            if not self.job_running():
+                interpreter.machine.up()
+            self.send("[MSG:the sender was lost, so the beam is off until M3 or M4]")
 
     def answer(self, lines: "list[bytes]") -> None:
         """Run the first line, and send its one reply. Short lines after it may come along."""
@@ -308,11 +327,16 @@ class Protocol:
         text = line if line and line[0] > 32 else line.lstrip()
         if not text or text[0] == _COMMENT:
             return
-        if text[0] == _FRAME or (self.session and self.session.running):
+        if line is HUNG_UP:
+            self.owed = 0
+            self.hang_up()
+        elif text[0] == FRAME or (self.session and self.session.running):
             self.session = self.session or inkstep.load("protocols.grbl_checked").Session(self)
             self.session.run(line)
-        elif len(line) > _LONGEST_LINE:
-            raise MachineError("the line is longer than %d characters" % _LONGEST_LINE, 11)
+        elif text[0] == BROKEN[0]:
+            raise MachineError("the line broke off halfway: send it again", 1)
+        elif len(line) > LONGEST_LINE:
+            raise MachineError("the line is longer than %d characters" % LONGEST_LINE, 11)
         elif text[0] == _COMMAND:
             inkstep.load("protocols.grbl_commands").run(self, line.strip())
         elif self.mode == "Check":
@@ -332,7 +356,7 @@ class Protocol:
             if self.resetting:
                 return
             self.streaming = True
-            lines = self.lines
+            lines = self.lines.whole
             if lines:
                 batch = [line] + lines
                 if len(batch) > 3:  # a job, rather than a command or two
@@ -353,4 +377,5 @@ class Protocol:
                 if action == G10:
                     self.keep()
                 if stop > M1:
+                    self.restore_overrides()
                     self.send("[MSG:Pgm End]")

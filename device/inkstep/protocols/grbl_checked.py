@@ -55,7 +55,7 @@ class Session:
         if self.running and self.supervisor.paused():
             state = "hold" if self.machine.engine.still() else "braking"
         line = self.machine.engine.state[TAG] if self.running else 0
-        waiting = len(self.grbl.lines) + self.working
+        waiting = len(self.grbl.lines.whole) + self.working
         # JSON, by hand and in bytes: MicroPython looks up each new str among all of its names.
         cause = json.dumps(self.cause).encode() if self.cause else b'""'
         fields = state.encode(), self.next, line, waiting, self.pause, cause

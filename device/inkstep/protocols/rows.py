@@ -11,6 +11,7 @@ from array import array
 
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import MachineError
+from inkstep.ports.console import say
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -133,7 +134,7 @@ class Protocol:
     def _end_row(self) -> None:
         supervisor = self.machine.supervisor
         if supervisor.alarm:
-            print("[MSG:row refused: %s]" % supervisor.alarm)
+            say("[MSG:row refused: %s]" % supervisor.alarm)
             self.abandoned = True
         if self.abandoned:
             pass  # any answer would make the host go on
@@ -156,7 +157,7 @@ class Protocol:
                     if self.burning and engine.queued() < engine.capacity - 8:
                         next(self.burning, None)
         except MachineError as error:
-            print("[MSG:row abandoned: %s]" % error)
+            say("[MSG:row abandoned: %s]" % error)
             self._abandon()
 
     def _burn(self, count: int, wait_ms: int, last: bool) -> "Iterator[None]":

@@ -1,6 +1,7 @@
 """A force sensor on the ADC: lifts the pen and holds the machine when it presses too hard."""
 
 from inkstep.compat import TYPE_CHECKING, hardware
+from inkstep.ports.console import say
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
@@ -28,4 +29,4 @@ class Sensor:
         # Lifting the pen takes the force away, whatever caused it. So only the user can resume.
         if self.total > self.limit and not self.supervisor.holds.get("user"):
             self.supervisor.hold("user", True)
-            print("[MSG:too much force on the pen: resume to go on]")
+            say("[MSG:too much force on the pen: resume to go on]")

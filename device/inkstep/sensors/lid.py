@@ -1,6 +1,7 @@
 """A lid interlock: while the lid is open, the beam is off and the machine holds."""
 
-from inkstep.compat import TYPE_CHECKING
+from inkstep.compat import TYPE_CHECKING, ticks_diff
+from inkstep.motion.engine import LID, OPENED
 from inkstep.sensors.switch import Switch
 
 if TYPE_CHECKING:
@@ -9,20 +10,26 @@ if TYPE_CHECKING:
 
 
 class Sensor:
+    """The engine holds by itself from the moment that the lid opens, until `poll` takes over."""
+
     def __init__(self, machine: "Machine", options: "Config") -> None:
-        self.supervisor, self.engine = machine.supervisor, machine.engine
-        self.switch = Switch(machine, "lid", options)
-        self.auto_resume = options["auto_resume"]
-        self.poll(self.engine.port.now_ms())
+        self.machine, self.options = machine, options
+        self.switch = Switch(machine, "lid", dict(options, debounce_ms=0))  # only shutting waits
+        self.opened_ms = now_ms = machine.engine.port.now_ms()
+        machine.supervisor.interlock(self.switch, LID)
+        self.poll(now_ms)
 
     def poll(self, now_ms: int) -> None:
-        supervisor, switch = self.supervisor, self.switch
-        switch.poll(now_ms)
-        if switch.since_ms is not None and not switch.pressed:  # only shutting is debounced
-            switch.pressed, switch.since_ms = True, None
-        if switch.pressed:
+        machine, options = self.machine, self.options
+        supervisor, engine = machine.supervisor, machine.engine
+        self.switch.poll(now_ms)
+        if engine.state[OPENED] or self.switch.pressed:
+            self.opened_ms = now_ms
             supervisor.hold("lid", True)
-            if self.engine.queued() and not (self.auto_resume or supervisor.cancelled):
-                supervisor.hold("user")  # shutting the lid must not be what lights the beam
+            job = supervisor.tracker or (machine.runner and machine.runner.active())
+            if (job or engine.queued()) and not (options["auto_resume"] or supervisor.cancelled):
+                supervisor.hold("user", True)  # shutting the lid must not be what lights the beam
+            engine.state[OPENED] = 0
         elif "lid" in supervisor.holds:
-            supervisor.resume("lid")
+            if ticks_diff(now_ms, self.opened_ms) >= options["debounce_ms"]:
+                supervisor.resume("lid")

@@ -1,7 +1,7 @@
 """The homing switches, which are hard limits the rest of the time."""
 
 from inkstep.compat import TYPE_CHECKING
-from inkstep.errors import Alarm
+from inkstep.motion.engine import LIMIT_SWITCH
 from inkstep.sensors.switch import Switch
 
 if TYPE_CHECKING:
@@ -10,16 +10,16 @@ if TYPE_CHECKING:
 
 class Limits:
     def __init__(self, machine: "Machine") -> None:
-        self.machine = machine
-        self.homing = machine.config["homing"]
-        self.hard = machine.config["hard_limits"]
-        self.switches = [Switch(machine, each["axis"] + "_switch", each) for each in self.homing]
+        self.switches = []
+        for options in machine.config["homing"]:
+            switch = Switch(machine, options["axis"] + "_switch", options)
+            self.switches.append(switch)
+            if machine.config["hard_limits"]:
+                message = "hard limit: the %s switch was hit" % options["axis"].upper()
+                machine.supervisor.interlock(switch, LIMIT_SWITCH, message, 1)
         machine.supervisor.watchers.append(self.poll)
 
     def poll(self, now_ms: int) -> None:
-        machine = self.machine
+        """For homing and for status reports. The engine stops the machine by itself."""
         for switch in self.switches:
-            # Only a new press counts, so that after `clear()` the machine can move off a switch.
-            if switch.poll(now_ms) and self.hard and not machine.homing:
-                name = self.homing[self.switches.index(switch)]["axis"].upper()
-                machine.supervisor.trip(Alarm("hard limit: the %s switch was hit" % name, 1), True)
+            switch.poll(now_ms)

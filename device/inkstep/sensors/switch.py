@@ -1,19 +1,23 @@
 """A debounced switch between a pin and ground."""
 
-from inkstep.compat import TYPE_CHECKING, hardware, ticks_diff
+from inkstep.compat import TYPE_CHECKING, const, hardware, ticks_diff
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
     from inkstep.settings import Config
 
+_CHARGE_MS = const(40)  # the chip's pull-up, of up to 80 kΩ, takes this long over 470 nF
+
 
 class Switch:
     def __init__(self, machine: "Machine", role: str, options: "Config") -> None:
-        pin = hardware.Pin
-        self.pin = pin(machine.config["pins"][role], pin.IN, pin.PULL_UP)
+        pin, port, self.name = hardware.Pin, machine.engine.port, machine.config["pins"][role]
+        self.pin = pin(self.name, pin.IN, pin.PULL_UP)
         self.active = int(options["normally_closed"])
         self.debounce_ms = options["debounce_ms"]
-        machine.engine.port.idle()  # let the pull-up charge the wire
+        start_ms = port.now_ms()
+        while not self.pin() and ticks_diff(port.now_ms(), start_ms) < _CHARGE_MS:
+            port.idle()  # it may be only a capacitor that holds the pin low
         self.pressed = self.pin() == self.active
         self.since_ms: int | None = None  # when the pin began to disagree with `pressed`
 

@@ -15,6 +15,7 @@ class Tool:
 
     safe = 0  # the duty that leaves no mark
     settle_ms = 0  # how long it takes to come back from `safe`
+    lift_ms = 0  # how long it needs `safe` for, before its pin may go low
     default_power = 1.0
 
     def __init__(self, machine: "Machine", options: "Config") -> None:

@@ -9,7 +9,7 @@ from array import array
 from inkstep import tools
 from inkstep.compat import TYPE_CHECKING, const, micropython, ptr16, ptr32
 from inkstep.errors import MachineError
-from inkstep.motion.engine import DUTY, PIXEL_TAIL
+from inkstep.motion.engine import ABORT, PIXEL_TAIL, TOOL_BOOST
 from inkstep.motion.planner import DYNAMIC
 
 if TYPE_CHECKING:
@@ -47,18 +47,18 @@ class Tool(tools.Tool):
         self.options = options
         self.head = engine.state[PIXEL_TAIL]  # counts pixels, and wraps at 16 bits
         pin = machine.config["pins"]["laser"]
-        self.pwm_top = engine.port.tool_output(pin, int(options["pwm_hz"]), 0)
-        self.override(1)
+        engine.command(ABORT, 0)  # the tool before may have been a pen, whose "up" would burn
+        engine.protect(0, 0)
+        pwm_top = engine.port.tool_output(pin, int(options["pwm_hz"]), 0)
+        engine.wire_tool(pwm_top, 0, options["burn_limit_s"])
+        self.top, self.scale = max(1, round(options["max_power"])), 1.0
 
     def override(self, scale: float) -> None:
-        """Scale all power. Less acts at once; more only on the moves queued from now on."""
-        self.scale, self.boost = scale, max(1, scale)
-        self.top = max(1, round(self.options["max_power"] / self.boost))
-        self.engine.wire_tool(int(self.pwm_top * min(1, scale)), 0, self.options["burn_limit_s"])
-        self.engine.state[DUTY] = _FULL + 1  # no duty is this, so the engine sends its own again
+        """Scale all power, at once, by 0 to 2."""
+        self.scale = scale = max(0, min(scale, 2))
+        self.engine.state[TOOL_BOOST] = round((scale - 1) * 4096)
 
     def set(self, power: float, dynamic: bool) -> None:
-        power *= self.boost
         self.planner.tool = int(power * _FULL) if power < 1 else _FULL
         self.planner.flags = DYNAMIC if dynamic else 0
 

@@ -45,7 +45,7 @@ class Card:
             raise InkstepError(
                 f"a pulse must be shorter than tool.burn_limit_s, {tool['burn_limit_s']:g} s"
             )
-        on = f"M3 S{number(tool['max_power'] * percent / 100)}"
+        on = f"G1 M3 S{number(tool['max_power'] * percent / 100)}"  # under G0 a dwell is dark
         for row, count in enumerate(counts):
             for column, length_ms in enumerate(lengths_ms):
                 x, y = (number(edge + PATCH_MM / 2) for edge in self._cell(column, row))

@@ -72,6 +72,7 @@ class VirtualBoard:
         self.encoders = Encoders(self.rig)
         self.heap_kb = heap_kb
         self.ticks = 0
+        self.usb_closed = False  # no program on the computer has the port open
         self.longest_wait_s = 1.0  # that the firmware goes without asking for its inputs
         self.process: subprocess.Popen[bytes] | None = None
         self._folder = tempfile.TemporaryDirectory(prefix="inkstep-")
@@ -260,8 +261,10 @@ class VirtualBoard:
         levels, steady_s = self.rig.inputs(self.now)
         waiting = self.uart.waiting(self.now)
         until = self.now + min(steady_s, self.uart.steady_for(self.now), self.longest_wait_s)
-        until = min(until, self._agenda[0][0]) if self._agenda else until
-        return [levels, waiting, int(until * TICK_HZ) - 1]
+        planned = self._agenda[0][0] if self._agenda else self.now + 1e6
+        until = int(min(until, planned) * TICK_HZ) - 1
+        change = max(int(planned * TICK_HZ), self.ticks) + 1
+        return [levels, waiting, until, change, self.usb_closed]
 
     def _edges(self, pins: list[int], until: int) -> list[tuple[int, int, int]]:
         sensors = self.rig.sensors.values()

@@ -1,6 +1,7 @@
 """Serves a virtual board on two pseudo-terminals, in real time."""
 
 import contextlib
+import math
 import os
 import re
 import select
@@ -12,9 +13,16 @@ from pathlib import Path
 
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.launcher import FRIENDLY_RESET, RAW_RESET
+from inkstep_host.virtual.openers import Openers
 
 _MOST_UNSENT = 1 << 16
+_CLOSED_S = 0.03  # the least that the port stays closed for, so that the firmware can see it
+_LONGEST_CLOSING_S = 1  # that the next program waits for that, as the firmware may not be reading
 _LONGEST_BOOT_S = 5  # a main.py of the user's own may never end
+
+
+def _readable(fd: int) -> bool:
+    return bool(select.select([fd], [], [], 0)[0])
 
 
 class _Terminal:
@@ -45,6 +53,9 @@ class Terminals:
         self.board, self.speed = board, speed
         self.usb, self.uart = _Terminal(), _Terminal()
         self.stopping = False
+        self._openers = Openers(self.usb.path)
+        self._closing = False  # the next opener's bytes must wait
+        self._closed_until = self._give_up_at = math.inf  # in virtual seconds, and in real ones
         self._stdin, self._typed = os.pipe()
         self._printed, self._stdout = os.pipe()
         os.set_blocking(self._typed, False)
@@ -72,6 +83,7 @@ class Terminals:
                 mode = "raw" if status == RAW_RESET else "friendly"
         finally:
             board.end(kill=True)
+            self._openers.close()
             self.usb.close()
             self.uart.close()
             for pipe in (self._stdin, self._typed, self._printed, self._stdout):
@@ -87,11 +99,12 @@ class Terminals:
 
     def _pump(self) -> bool:
         board = self.board
-        sources = [board.from_board, self._printed]
-        sources += [self.usb.master] if len(self._unread) < 4096 else []
+        sources = [board.from_board, self._printed, self._openers.fd]
+        sources += [self.usb.master] if len(self._unread) < 4096 and not self._closing else []
         sources += [self.uart.master] if board.uart.on_wire() < 4096 else []
         ready, _, _ = select.select(sources, [], [], 0.01)
-        if self.usb.master in ready:
+        self._follow_openers()
+        if self.usb.master in ready and not self._closing:
             self._type(os.read(self.usb.master, 4096))
         if self.uart.master in ready:
             board.uart.send(os.read(self.uart.master, 4096), board.now)
@@ -101,6 +114,23 @@ class Terminals:
         self._relay_output()
         self.uart.send()
         return board.from_board not in ready or board.serve()
+
+    def _follow_openers(self) -> None:
+        """Show the board a closed port, between one program's last bytes and the next's first."""
+        board, openers = self.board, self._openers
+        if openers.all_left():
+            with contextlib.suppress(BlockingIOError):
+                while not openers.written:
+                    self._type(os.read(self.usb.master, 4096))
+            self._closing, self._closed_until = True, math.inf
+        if not (openers.count and self._closing):
+            self._give_up_at = time.monotonic() + _LONGEST_CLOSING_S
+        if not self._closing:
+            board.usb_closed = board.usb_closed and not openers.count
+        elif board.now > self._closed_until or time.monotonic() > self._give_up_at:
+            self._closing = False
+        elif self._closed_until == math.inf and not (self._unread or _readable(self._stdin)):
+            board.usb_closed, self._closed_until = True, board.now + _CLOSED_S
 
     def _relay_output(self) -> None:
         with contextlib.suppress(BlockingIOError):

@@ -17,6 +17,11 @@ def advance(seconds: float, soft: bool = True) -> None:
     link.advance(round(seconds * link.TICK_HZ), soft)
 
 
+def mask(seconds: float) -> None:
+    """Not on real boards: let virtual time pass with interrupts masked."""
+    link.mask(round(seconds * link.TICK_HZ))
+
+
 def reset() -> None:
     link.note("reset")
     link.call("inputs")

@@ -23,13 +23,17 @@ _in = open(options["from_host"], "rb")
 now = options["now"]  # in ticks
 speed = options["speed"]  # virtual seconds per real one, or 0 to run flat out
 players: "list[Callable[[int], None]]" = []  # told how far time is about to advance
+samplers: "list[Callable[[], int]]" = []  # run before it does, and say how far it may
+maskers: "list[Callable[[int], None]]" = []  # told until when interrupts are about to be masked
 timers: "list[Any]" = []
 edge_handlers: "dict[int, Callable[[int], None]]" = {}
 locked = 0  # the real-time tick must keep out
 _calls = 0
 _idled_ms = 0
 _in_soft_callback = False
-_inputs = [0, 0, -1]  # pin levels, bytes waiting at the UART, and until when both hold
+# Pin levels, bytes waiting at the UART, until when both hold, the time of the next planned change,
+# and whether the USB port is closed.
+_inputs = [0, 0, -1, 0, 0]
 _lag = time.ticks_us() * speed * 10 - now  # type: ignore[attr-defined]
 
 
@@ -71,7 +75,7 @@ def _move_to(ticks: int) -> None:
     if edge_handlers and ticks > inputs()[2]:
         for at, pin, level in call("edges", list(edge_handlers), ticks):
             now = at
-            _inputs[:] = [_inputs[0] & ~(1 << pin) | level << pin, _inputs[1], at]
+            _inputs[0], _inputs[2] = _inputs[0] & ~(1 << pin) | level << pin, at
             edge_handlers[pin](level)
     now = ticks
 
@@ -87,6 +91,8 @@ def _interrupts(end: int) -> "list[Any]":
     global locked
     locked += 1
     try:
+        for sampler in samplers:
+            end = min(end, sampler())
         _move_to(max(now, _next(min(end, now + TICK_HZ // 200))))
         due = [timer for timer in timers if timer.due <= now]
         for timer in due:
@@ -112,6 +118,14 @@ def advance(ticks: int, soft: bool = True) -> None:
                     timer.callback(timer)
                 finally:
                     _in_soft_callback = False
+
+
+def mask(ticks: int) -> None:
+    """Let time pass with no interrupts at all, as while flash is erased."""
+    global now
+    for masker in maskers:
+        masker(now + ticks)
+    now += ticks
 
 
 def _behind() -> int:

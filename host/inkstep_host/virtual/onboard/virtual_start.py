@@ -9,6 +9,10 @@ import inkstep_port  # noqa: F401  (imported now, while the desktop's files are 
 import vfs
 import virtual_link as link
 
+# A W25Q16JV's typical times, for which a Pico masks its interrupts.
+_ERASE_TICKS = link.TICK_HZ * 45 // 1000
+_PAGE_TICKS = link.TICK_HZ * 4 // 10_000
+
 
 class Flash:
     """A file as a littlefs block device. Each write is announced, so that power can fail in it."""
@@ -23,6 +27,7 @@ class Flash:
 
     def writeblocks(self, block: int, buffer: bytes, offset: int = 0) -> None:
         self.file.seek(block * 4096 + offset)
+        link.mask(_ERASE_TICKS if buffer is self.erased else _PAGE_TICKS * len(buffer) // 256)
         written = link.call("flash_write", len(buffer))
         self.file.write(memoryview(buffer)[:written])
         if written < len(buffer):
