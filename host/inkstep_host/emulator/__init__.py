@@ -1,4 +1,4 @@
-"""A Raspberry Pi Pico in `rp2040py`, for tests and benchmarks. See docs/boards.md.
+"""A Raspberry Pi Pico in `rp2040py`, for tests and benchmarks. See docs/emulator.md.
 
 It runs in the calling thread and only when asked, so a run is the same every time. All times are
 emulated seconds since power-on.

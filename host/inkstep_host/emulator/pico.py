@@ -12,6 +12,7 @@ import numpy as np
 
 from inkstep_host import boards, bundle, machines
 from inkstep_host.emulator.chip import Chip
+from inkstep_host.emulator.flash import SECTOR_ERASE_S, Flash
 from inkstep_host.emulator.serial import Uart, Usb
 from inkstep_host.errors import InkstepError
 from inkstep_host.machines.fields import Table
@@ -34,6 +35,9 @@ class EmulatedPico:
 
     `files` adds or replaces files. main.py is left out unless `main` is set, so that the board goes
     straight to the REPL. With `machine=None` nothing is installed.
+
+    `cache` makes misses of the flash cache cost time. It needs the fast loop, and is on by default
+    where that is. `erase_s` is the time to erase a sector of flash; 0 makes all writes instant.
     """
 
     def __init__(
@@ -44,7 +48,11 @@ class EmulatedPico:
         main: bool = False,
         board: str | Path = "pico",
         uf2: str | Path | None = None,
+        cache: bool | None = None,
+        erase_s: float = SECTOR_ERASE_S,
     ) -> None:
+        if not erase_s >= 0:
+            raise InkstepError(f"erase_s must be 0 or more, not {erase_s}")
         uf2 = uf2 or os.environ.get(IMAGE_VARIABLE)
         if not uf2:
             raise InkstepError(f"set {IMAGE_VARIABLE} to a stock MicroPython image for the Pico")
@@ -60,7 +68,9 @@ class EmulatedPico:
         for name, data in (files or {}).items():
             contents[name] = data.encode() if isinstance(data, str) else data
 
-        self.chip = Chip(Path(uf2))
+        self.chip = Chip(Path(uf2), cache)
+        self.cache = self.chip.cache
+        self.erases = Flash(self.chip, erase_s).erases  # (start, end), listed as each one starts
         image = bundle.littlefs_image(contents)
         self.chip.rp2040.flash[_FILESYSTEM : _FILESYSTEM + len(image)] = image
         self.usb, self.uart = Usb(self.chip), Uart(self.chip, wiring["uart"])
