@@ -16,6 +16,8 @@ from inkstep_host.errors import InkstepError
 
 FLASH = 0x1000_0000
 MISS_CYCLES = 52  # to read one line of the cache, with the flash at half the processor's clock
+_PSM_WDSEL, _ALL_BUT_OSCILLATORS = 0x4001_0008, 0x1_FFFC
+_NO_FUNCTION = 31
 
 
 class Crash(Exception):
@@ -91,13 +93,15 @@ class Chip:
 
     def reset(self) -> None:
         """Reset the chip as its watchdog would. The flash keeps its contents."""
+        for pin in self.rp2040.gpio:  # first, or rp2040py would tell no listener of the edge
+            pin.ctrl = _NO_FUNCTION
+            pin.check_for_updates()
+        self.rp2040.write_uint32(_PSM_WDSEL, _ALL_BUT_OSCILLATORS)  # as the SDK sets it
         self.rp2040.enter_reset(from_watchdog=True)
         self.rp2040.leave_reset()
         self._stall_end.cancel()
         self.loop.stall(False)
         self.loop.reset()
-        for pin in self.rp2040.gpio:
-            pin.check_for_updates()
 
     def clear_stopped_fifos(self) -> None:
         """Starting a state machine empties its FIFO, by toggling FJOIN. rp2040py has no FJOIN."""

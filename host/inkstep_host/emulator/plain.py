@@ -53,8 +53,9 @@ class PlainLoop:
                     self._pass_one_cycle()
             elif core.waiting:
                 # rp2040py clocks PIO only from the processor's instructions. So wake the processor
-                # whenever PIO has work to do, which the architecture allows.
-                if not self._skip(_SHORTEST_SLEEP):
+                # whenever PIO has work to do, which the architecture allows. Nor may it sleep with
+                # interrupts masked, because rp2040py would then take them.
+                if core.pm or not self._skip(_SHORTEST_SLEEP):
                     core.waiting = False
             else:
                 self._gate = core

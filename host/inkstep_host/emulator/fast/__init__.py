@@ -103,7 +103,7 @@ def _compile(scratch: Path) -> Path:
             raise BuildError(f"{shlex.join(map(str, command))}\n{done.stdout}{done.stderr}")
 
     cython = sys.executable, "-m", "cython", "-I", Path(rp2040py.__file__).parents[1]
-    cc = *_compiler(), "-O2", "-fPIC", "-I", _HERE.resolve()
+    cc = *_compiler(), "-O2", "-fPIC", "-I", str(_HERE.resolve())
     link = ["-bundle", "-undefined", "dynamic_lookup"] if sys.platform == "darwin" else ["-shared"]
     shutil.copy(_HERE / "loop.pyx", scratch / f"{_MODULE}.pyx")
     run(*cython, f"{_MODULE}.pyx")

@@ -241,6 +241,8 @@ cdef class FastLoop:
     cdef int run_declined(self) except -1:
         cdef uint32_t address = self.cpu.r[PC] & ~1
         cdef int cycles = self.core.execute_instruction()
+        if self.core.pm:  # asleep, rp2040py would take a masked interrupt
+            self.core.waiting = False
         cortex_charge(&self.cpu, address, cycles)
         return self.pass_all(cycles)
 
@@ -271,7 +273,7 @@ cdef class FastLoop:
         return 0
 
     cdef int64_t pass_some(self, int64_t most) except -1:
-        """Pass the quiet cycles, and then one in which PIO or an alarm may act. Returns how many."""
+        """Pass the quiet cycles, then one in which PIO or an alarm may act. Returns how many."""
         cdef int64_t quiet = max(0, self.cycles_to_alarm(most) - 1)
         if quiet:
             quiet = quiet_cycles(self.pio1, quiet_cycles(self.pio0, quiet))
