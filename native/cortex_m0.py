@@ -71,9 +71,9 @@ class CortexM0:
         self._buffers[buffer.address] = buffer
         return buffer
 
-    def load(self, module: str) -> None:
+    def load(self, module: str, build: str = "armv6m") -> None:
         """Reads a .mpy file, relocates it and runs its `mpy_init`."""
-        stream = io.BytesIO((PREBUILT / "armv6m" / f"{module}.mpy").read_bytes()[4:])
+        stream = io.BytesIO((PREBUILT / build / f"{module}.mpy").read_bytes()[4:])
         name_count, _ = _uint(stream), _uint(stream)
         self._names = []
         for _ in range(name_count):

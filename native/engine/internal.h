@@ -28,9 +28,14 @@ uint32_t ink_line_beat(ink_engine *e);
 bool ink_arc_load(ink_engine *e);
 uint32_t ink_arc_beat(ink_engine *e);
 
-// sprint_line.c and sprint_arc.c
+// sprint_line.c and sprint_arc.c. They only save time, and the small build does without.
+#ifdef INK_SMALL
+#define ink_sprint_arc(e, room, ticks) ((void)(room), (void)(ticks), 0)
+#define ink_sprint_line(e, room, ticks) false
+#else
 uint32_t ink_sprint_arc(ink_engine *e, uint32_t room, uint32_t ticks);
 bool ink_sprint_line(ink_engine *e, uint32_t room, uint32_t ticks);
+#endif
 
 // output.c
 void ink_emit(ink_engine *e, uint32_t op, uint32_t value, uint32_t min_wait);

@@ -56,6 +56,23 @@ def test_cortex_m0_code_gives_the_same_events_as_x64(play):
         assert len(played.times) > 10 and played.words[words.FAULT] == 0
 
 
+def test_the_small_build_makes_the_same_steps_at_the_same_times(play):
+    scenarios = [mixture(seed) for seed in range(20)]
+    cpu = CortexM0()
+    cpu.load("inkstep_engine", build.SMALL)
+    for scenario, full in zip(scenarios, play(*scenarios), strict=True):
+        if scenario.pokes:  # these come between slices, which the fast paths cut elsewhere
+            scenario.pokes = {}
+            full = play(scenario)
+        small = type(full)(*scenario.run_on_cortex(cpu))
+        for axis in range(4):
+            ours, theirs = small.steps(axis), full.steps(axis)
+            assert ours[ours != 0].tolist() == theirs[theirs != 0].tolist()
+            assert small.step_times(axis) == pytest.approx(
+                full.step_times(axis), rel=1e-3, abs=1e-5
+            )
+
+
 def test_four_axes_stay_within_half_a_step_of_the_line(play):
     rng = random.Random(1)
     targets = [[rng.randint(-900, 900) for _ in range(4)] for _ in range(100)]

@@ -38,7 +38,7 @@ def assert_in_c(facts, headers, *flags):
 @pytest.mark.parametrize("chip", ["RP2040", "RP2350"])
 def test_rp2_registers(source, chip):
     folder = source / f"lib/pico-sdk/src/{chip.lower()}/hardware_regs/include"
-    blocks = ["addressmap", "dma", "dreq", "pio", "pwm", "io_bank0", "timer", "watchdog"]
+    blocks = ["addressmap", "dma", "dreq", "pio", "pwm", "io_bank0", "timer", "watchdog", "sio"]
     blocks += ["accessctrl"] * (chip == "RP2350")
     headers = ["hardware/platform_defs.h", *(f"hardware/regs/{name}.h" for name in blocks)]
     assert_in_c(vars(getattr(registers, chip)), headers, f"-I{folder}")

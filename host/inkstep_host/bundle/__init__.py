@@ -45,6 +45,10 @@ class Contents:
         """Whether the modules that stay loaded are made one. Only `reload()` needs them apart."""
         return "live" in modules.left_out(self.without)
 
+    @property
+    def small_engine(self) -> bool:
+        return modules.FAST_PATHS in list(modules.OPTIONAL)[: self.without]
+
     def trim(self, config: Table) -> Table:
         """The machine without the protocols that are left out."""
         gone = modules.left_out(self.without)
@@ -63,7 +67,8 @@ class Contents:
         words = [
             f"protocol {p['type']}" for p in config["protocols"] if p not in trimmed["protocols"]
         ]
-        words += [feature for feature, names in modules.OPTIONAL.items() if names[0] in gone]
+        words += [feature for feature, names in modules.OPTIONAL.items() if gone & {*names[:1]}]
+        words += [modules.FAST_PATHS] * self.small_engine
         return ", ".join(words + ["line numbers in tracebacks"] * (not self.line_numbers))
 
 
@@ -87,7 +92,7 @@ def preferences(heap_bytes: int) -> list[tuple[Contents, int]]:
     # Line numbers take heap too, and the firmware would not load the first few of OPTIONAL.
     features = list(modules.OPTIONAL)
     lean = [each for each in CHOICES if each.joined]
-    roomy = [each for each in lean if each.without <= features.index("the button")]
+    roomy = [each for each in lean if each.without <= features.index(modules.FAST_PATHS)]
     return [*((each, 20) for each in roomy), *((each, 3) for each in lean[len(roomy) - 1 :])]
 
 
@@ -121,7 +126,7 @@ def build(
             files[PACKAGE + path] = precompile(text, label, architecture, contents.line_numbers)
         elif _has_code(text) or file.stem != "__init__":
             members[path] = precompile(text, label, architecture, contents.line_numbers)
-    for name, file in modules.natives(architecture).items():
+    for name, file in modules.natives(architecture, contents.small_engine).items():
         if name in mentioned:
             members[f"native/{name}.mpy"] = file.read_bytes()
     stored = modules.resident(config, chip) if contents.quick else []

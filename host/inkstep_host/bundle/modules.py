@@ -9,6 +9,7 @@ from inkstep import memory
 from inkstep_host import machines, resources
 from inkstep_host.machines.fields import Table
 
+FAST_PATHS = "the engine's fast paths"
 # What a machine can draw without, in the order that a small board gives it up.
 OPTIONAL = {
     "the position across a soft reset": ("retention",),
@@ -20,6 +21,7 @@ OPTIONAL = {
     "backlash": ("motion.backlash",),
     "manual moves": ("manual",),
     "splines": ("motion.spline", "waypoints"),
+    FAST_PATHS: (),  # no module: the engine has a second build
     "the button": ("protocols.button",),
     "Grbl's $ settings": ("protocols.grbl_settings",),
 }
@@ -37,9 +39,11 @@ def sources() -> dict[str, Path]:
     return found
 
 
-def natives(architecture: str) -> dict[str, Path]:
-    """The native modules for "armv6m" or "x64", by import name."""
-    return {path.stem: path for path in sorted((resources.PREBUILT / architecture).glob("*.mpy"))}
+def natives(architecture: str, small: bool = False) -> dict[str, Path]:
+    """The native modules for "armv6m" or "x64", by import name. Some have a `small` build."""
+    folders = [architecture, *[f"{architecture}-small"] * small]
+    paths = (path for name in folders for path in sorted((resources.PREBUILT / name).glob("*.mpy")))
+    return {path.stem: path for path in paths}
 
 
 def left_out(without: int) -> list[str]:
