@@ -88,6 +88,7 @@ def _idle_flags(options: JobOptions, kind: str, job: Job) -> list[str]:
     tracing = replace(options.image, dpi=None)
     if burnt:
         tracing = replace(tracing, mode=None, invert=False)
+    beam = options.gcode.s_max is not None or options.gcode.beam_fan is not None
     groups = {
         "an SVG": kind != "svg" and replace(options.svg, dpi=None) != SvgOptions(),
         "G-code": kind != "gcode" and options.gcode != GcodeOptions(),
@@ -95,6 +96,7 @@ def _idle_flags(options: JobOptions, kind: str, job: Job) -> list[str]:
         "tracing an image": (kind != "image" or burnt) and tracing != ImageOptions(),
         "burning an image on a laser": not burnt and options.raster != RasterOptions(),
         "a laser's power": not laser and (options.power_percent or options.constant_power),
+        "a laser's G-code": kind == "gcode" and not laser and beam,
     }
     return [f"the flags for {use} do nothing here" for use, idle in groups.items() if idle]
 

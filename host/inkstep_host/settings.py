@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 TRACING_MODES = ("centerline", "edges", "outline", "hatch")
 MODES = (*TRACING_MODES, "raster")
 ALIGNMENTS = ("left", "center", "right")
-PEN_DIALECTS = ("auto", "z", "m3", "m5", "m3s", "m280", "m300", "g0")
+PEN_DIALECTS = ("auto", "z", "m3", "m5", "m3s", "m280", "m300", "g0", "s")
 PEN_CHANGES = ("auto", "always", "never")
 DWELL_UNITS = ("auto", "s", "ms")
 DITHERS = ("floyd-steinberg", "jarvis", "ordered")
@@ -73,6 +73,8 @@ class GcodeOptions:
     pen: str = "auto"
     pen_down: float | None = None  # the Z height, or the servo's S value, that draws
     dwell_unit: str = "auto"
+    s_max: float | None = None  # the S value of full power in the file
+    beam_fan: int | None = None  # the beam is this fan of M106
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -38,37 +38,53 @@ def load(tmp_path):
     return load
 
 
-@pytest.mark.parametrize("machine", [PEN, LASER], ids=["pen", "laser"])
-@pytest.mark.parametrize(
-    ("pen", "source"),
-    [
-        ("z", program("G1 Z-0.125 F100", "G0 Z5")),
-        ("z", "M3 S5000\n" + program("G1 Z0 F100", "G1 Z2", travel="G1")),
-        ("z", program("G0 Z-1", "G0 Z0")),
-        ("z", program("G0 Z1", "G0 Z5")),
-        ("z", program("G0 Z5", "G0 Z0")),
-        ("z", program("G0 Z30", "G0 Z90", draw="G0")),
-        ("z", program("G91 G1 Z-3 F100\nG90", "G0 Z2")),
-        ("m3", program("M3", "M5")),
-        ("m3", program("M3 S255", "M5 S0", travel="G1")),
-        ("m3", "M4\n" + program("S500", "S0")),
-        ("m3", "G0 Z-2\nM4 S300\n" + program("", "")),
-        ("m3", "G1 Z-1 F100\n" + program("M3 S255", "M5", travel="G1")),
-        ("m3", program("M106 S200", "M107")),
-        ("m5", program("M5", "M3 S90")),
-        ("m3s", program("M3 S30", "M3 S90")),
-        ("m280", program("M280 P0 S25", "M280 P0 S90")),
-        ("m280", program("M280 P0 S160", "M280 P0 S40", travel="G1")),
-        ("m300", program("M300 S30.00", "M300 S50.00", travel="G1") + "M300 S255\nM18\n"),
-        ("g0", program("", "")),
-        ("g0", "G0 Z0\nM300 S440 P200\n" + program("", "")),
-    ],
-    ids=lambda value: value if len(value) < 5 else "",
+DIALECTS = [
+    ("z", program("G1 Z-0.125 F100", "G0 Z5")),
+    ("z", "M3 S5000\n" + program("G1 Z0 F100", "G1 Z2", travel="G1")),
+    ("z", program("G0 Z-1", "G0 Z0")),
+    ("z", program("G0 Z1", "G0 Z5")),
+    ("z", program("G0 Z5", "G0 Z0")),
+    ("z", program("G0 Z30", "G0 Z90", draw="G0")),
+    ("z", program("G91 G1 Z-3 F100\nG90", "G0 Z2")),
+    ("m3", program("M3", "M5")),
+    ("m3", program("M3 S255", "M5 S0", travel="G1")),
+    ("m3", "M4\n" + program("S500", "S0")),
+    ("m3", "G0 Z-2\nM4 S300\n" + program("", "")),
+    ("m3", "G1 Z-1 F100\n" + program("M3 S255", "M5", travel="G1")),
+    ("m3", program("M106 S200", "M107")),
+    ("m5", program("M5", "M3 S90")),
+    ("m3s", program("M3 S30", "M3 S90")),
+    ("m280", program("M280 P0 S25", "M280 P0 S90")),
+    ("m280", program("M280 P0 S160", "M280 P0 S40", travel="G1")),
+    ("m300", program("M300 S30.00", "M300 S50.00", travel="G1") + "M300 S255\nM18\n"),
+    ("g0", program("", "")),
+    ("g0", "G0 Z0\nM300 S440 P200\n" + program("", "")),
+]
+each_dialect = pytest.mark.parametrize(
+    ("pen", "source"), DIALECTS, ids=lambda value: value if len(value) < 5 else ""
 )
-def test_pen_dialects_are_detected_and_named(load, machine, pen, source):
-    job = load(source, machine)
+
+
+@each_dialect
+def test_pen_dialects_are_detected_and_named(load, pen, source):
+    job = load(source)
     assert read_marks(job.lines).strokes == STROKES
     assert f"--pen {pen}:" in job.warnings[0]
+
+
+@each_dialect
+def test_a_laser_burns_any_dialect_that_is_named(load, pen, source):
+    assert read_marks(load(source, LASER, power=50, pen=pen).lines).strokes == STROKES
+
+
+@each_dialect
+def test_a_laser_burns_the_same_strokes_or_names_the_flag(load, pen, source):
+    try:
+        job = load(source, LASER, power=50)
+    except InkstepError as error:
+        assert f"--pen {pen} " in str(error)
+    else:
+        assert read_marks(job.lines).strokes == STROKES
 
 
 def test_flags_override_detection(load):
@@ -227,7 +243,7 @@ def test_a_pierce_happens_at_the_start_of_the_placed_cut(load):
 
 
 def test_full_power_is_never_assumed_silently(load):
-    assert "burns at 100 %" in load(program("M3", "M5"), LASER).warnings[1]
+    assert "burns at 100 %" in load(program("", ""), LASER).warnings[1]
     assert len(load(program("M3 S9", "M5"), LASER).warnings) == 1
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from inkstep_host import settings, units
 from inkstep_host.commands import image_options, laser_options
-from inkstep_host.commands._values import checked
+from inkstep_host.commands._values import checked, whole
 
 if TYPE_CHECKING:
     from inkstep_host.job import Job
@@ -130,7 +130,7 @@ def _add_gcode_arguments(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=settings.PEN_DIALECTS,
         default="auto",
-        help="what lowers the pen in the file (default: detect it)",
+        help="what lowers the pen, or lights the beam, in the file (default: detect it)",
     )
     add(
         "--pen-down",
@@ -139,6 +139,19 @@ def _add_gcode_arguments(parser: argparse.ArgumentParser) -> None:
         help="the Z height or servo S value at which the file draws (default: detect it)",
     )
     add("--dwell-unit", choices=settings.DWELL_UNITS, default="auto", help="the unit of G4 P")
+    add(
+        "--s-max",
+        type=checked(float, 0.001),
+        metavar="S",
+        help="the S value of full laser power in the file, such as 1, 255 or 1000 "
+        "(default: what the file says, else the machine's)",
+    )
+    add(
+        "--beam-fan",
+        type=checked(whole, 0, 255),
+        metavar="N",
+        help="the file switches its beam with M106 PN; 0 also stands for M106 with no P",
+    )
 
 
 def job_options(args: argparse.Namespace) -> settings.JobOptions:
@@ -173,7 +186,11 @@ def job_options(args: argparse.Namespace) -> settings.JobOptions:
             hatch_angle_degrees=args.hatch_angle,
         ),
         gcode=settings.GcodeOptions(
-            pen=args.pen, pen_down=args.pen_down, dwell_unit=args.dwell_unit
+            pen=args.pen,
+            pen_down=args.pen_down,
+            dwell_unit=args.dwell_unit,
+            s_max=args.s_max,
+            beam_fan=args.beam_fan,
         ),
         image=image_options.image_options(args),
         text=image_options.text_options(args),

@@ -1,7 +1,8 @@
 """Imports G-code from other programs, keeping its order, arcs, feeds and laser power.
 
-blocks (text to words) -> signals (Z, spindle, servo) -> dialect (which of them is the pen)
-    -> recorder (the firmware's interpreter) -> steps (placed, and written again)
+blocks (text to words) -> signals (Z, spindle, servo) -> dialect (which of them is the pen), or
+    laser (what burns) -> recorder (the firmware's interpreter) -> steps (placed, and written
+    again), or verbatim
 """
 
 import re
@@ -14,10 +15,12 @@ from inkstep_host.errors import InkstepError
 from inkstep_host.files import decode_text, read_input
 from inkstep_host.job import HEADER, Job
 from inkstep_host.placement import EDGE_SLACK_MM, describe_misfit, place
-from inkstep_host.readers.gcode.blocks import parse_blocks, split_lines
-from inkstep_host.readers.gcode.dialect import Program, detect_dialect, dwells_in_ms
-from inkstep_host.readers.gcode.geometry import Geometry
-from inkstep_host.readers.gcode.recorder import record
+from inkstep_host.readers.gcode.blocks import Block, parse_blocks, split_lines
+from inkstep_host.readers.gcode.dialect import detect_dialect, dwells_in_ms
+from inkstep_host.readers.gcode.laser.doubts import check_reading
+from inkstep_host.readers.gcode.laser.file import LaserFile
+from inkstep_host.readers.gcode.laser.reading import read_beams
+from inkstep_host.readers.gcode.recorder import Recording, record
 from inkstep_host.readers.gcode.signals import follow
 from inkstep_host.readers.gcode.steps import (
     Command,
@@ -28,31 +31,9 @@ from inkstep_host.readers.gcode.steps import (
     transformed,
     write_steps,
 )
+from inkstep_host.readers.gcode.verbatim import verbatim
 from inkstep_host.settings import JobOptions, Placement
-from inkstep_host.writer import MAX_LINE_BYTES, comment, preamble
-
-# What the board understands exactly as the file's own controller would.
-_NATIVE_CODES = frozenset(
-    {
-        "G0",
-        "G1",
-        "G2",
-        "G3",
-        "G4",
-        "G17",
-        "G20",
-        "G21",
-        "G40",
-        "G49",
-        "G54",
-        "G80",
-        "G90",
-        "G91",
-        "G94",
-    }
-    | {"M0", "M2", "M3", "M4", "M5", "M7", "M8", "M9", "M30"}
-)
-_NATIVE_WORDS = frozenset("XYIJRFSP")
+from inkstep_host.writer import preamble
 
 
 def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job:
@@ -62,21 +43,32 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
     version = re.fullmatch(r"; inkstep job (\d+)", lines[0].strip())
     if version and version[0] != HEADER:
         raise InkstepError(f"{name}:1: job format {version[1]} needs a newer inkstep")
-    program = list(follow(parse_blocks(lines, name)))
-    dialect = detect_dialect(program, options.gcode, name)
-    in_ms = dwells_in_ms(program, dialect, options.gcode)
+    laser = config["tool"]["type"] == "laser"
+    blocks = parse_blocks(lines, name, laser)
+    program = list(follow(blocks))
+    if not program:
+        raise InkstepError(f"{name}: nothing to draw: the file has no moves")
     # A file that is to be placed starts at its own origin, not where this machine rests.
     origin = config if options.placement == Placement() else {**config, "start": (0, 0)}
-    recording = record(program, dialect, origin, 0.001 if in_ms else 1, name)
+    if laser:
+        file = LaserFile(name, lines, program, config["tool"], options, own_job=bool(version))
+        reading = read_beams(file)
+        pen, description, can_pass = reading.pen, reading.description, True
+        in_ms = dwells_in_ms(program, pen, options.gcode, reading.marlin)
+        recording = record(program, reading, origin, 0.001 if in_ms else 1, name)
+        check_reading(file, reading, recording.steps)
+        warnings = file.warnings + _left_out(blocks[len(program) :], recording, options)
+    else:
+        dialect = detect_dialect(program, options.gcode, name)
+        pen, description, can_pass = dialect.name, dialect.description, not dialect.rapids_draw
+        in_ms = dwells_in_ms(program, pen, options.gcode)
+        recording = record(program, dialect, origin, 0.001 if in_ms else 1, name)
+        warnings = []
 
-    warnings = []
     if options.gcode.pen == "auto" and not version:
-        warnings.append(f"read as --pen {dialect.name}: {dialect.description}")
+        warnings.insert(0, f"read as --pen {pen}: {description}")
     if in_ms and options.gcode.dwell_unit == "auto":
         warnings.append("read G4 P as milliseconds; --dwell-unit s overrides that")
-    if recording.assumed_power and not options.power_percent:
-        percent = config["tool"].get("default_power", 100)
-        warnings.append(f"the file sets no laser power, so it burns at {percent:g} %; see --power")
     if recording.ignored:
         codes = ", ".join(f"{code} (line {line})" for code, line in recording.ignored.items())
         warnings.append(f"left out codes meant for another controller: {codes}")
@@ -91,14 +83,25 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
     _check_dwells(steps, config, name)
 
     unchanged = steps == recording.steps and not (in_ms or recording.repaired)
-    native = unchanged and dialect.name == "m3" and not dialect.rapids_draw
-    if native and (verbatim := _verbatim(program, lines, config)):
-        written = list(enumerate(verbatim, 1))
+    if unchanged and can_pass and pen == "m3" and (own := verbatim(program, lines, steps, config)):
+        written = list(enumerate(own, 1))
     else:
         written = [(1, text) for text in preamble(path.name, config)]
         written += write_steps(steps, config)
     numbers, texts = [line for line, _ in written], [text for _, text in written]
     return Job(texts, config, name, warnings, numbers, figures=figures(steps))
+
+
+def _left_out(after_end: Sequence[Block], recording: Recording, options: JobOptions) -> list[str]:
+    """Warnings for what a laser's user might expect to burn, or to burn harder."""
+    warnings = []
+    if late := [block.line for block in after_end if not block.words.keys().isdisjoint("XY")]:
+        warnings.append(f"left out the moves from line {late[0]} on, as M2 or M30 ends the job")
+    if dwells := recording.dark_dwells:
+        warnings.append(f"G4 waits with the beam dark, as no cut has begun, from line {dwells[0]}")
+    if options.constant_power:
+        warnings.append("--constant-power does nothing for G-code")
+    return warnings
 
 
 def _placed(
@@ -144,11 +147,15 @@ def _check_bounds(
 def _check_dwells(steps: Sequence[Step], config: dict[str, Any], name: str) -> None:
     """Refuse now a wait with the beam on that would end in an alarm halfway through the job."""
     limit_s = config["tool"].get("burn_limit_s", float("inf"))
+    lit_s = 0.0
     for step in steps:
-        if isinstance(step, Command) and step.power and float(step.text[4:]) >= limit_s:
+        if not step.power or (isinstance(step, Move) and step.length_mm):
+            lit_s = 0.0
+        elif isinstance(step, Command) and (lit_s := lit_s + float(step.text[4:])) >= limit_s:
             raise InkstepError(
-                f"{name}:{step.line}: {step.text} keeps the beam on in one place, and the limit "
-                f"of {config['name']} is {limit_s:g} s (tool.burn_limit_s)"
+                f"{name}:{step.line}: {step.text} keeps the beam on in one place for {lit_s:g} s, "
+                f"and the limit of {config['name']} is {limit_s:g} s (tool.burn_limit_s); "
+                "if P counts milliseconds, give --dwell-unit ms"
             )
 
 
@@ -164,34 +171,9 @@ def _with_speed_and_power(
     if options.power_percent and strongest:
         gain = options.power_percent / 100 * limit / strongest
         return [step._replace(power=step.power * gain) if step.power else step for step in steps]
-    if strongest > limit:
+    if strongest > limit + 1e-6:
         warnings.append(
-            f"S{strongest:g} is cut to full power, S{limit:g}; --power rescales instead"
+            f"{100 * strongest / limit:.4g} % is cut to full power; --power rescales instead"
         )
         return [s._replace(power=min(s.power, limit)) if s.power else s for s in steps]
     return steps
-
-
-def _verbatim(program: Program, lines: list[str], config: dict[str, Any]) -> list[str] | None:
-    """The file line for line, if the board would run it just as it was understood here."""
-    laser = config["tool"]["type"] == "laser"
-    texts = [comment(line[1:].strip()) if line.startswith(";") else "" for line in lines]
-    board = Geometry(config)
-    for (line, codes, words), signals in program:
-        if not (_NATIVE_CODES.issuperset(codes) and _NATIVE_WORDS.issuperset(words)):
-            return None
-        if laser:
-            if signals.spindle and signals.motion not in (None, "G0") and not signals.powers:
-                return None
-        elif "S" in words or "M4" in codes or (signals.spindle and signals.motion == "G0"):
-            return None
-        texts[line - 1] = " ".join([*codes, *(key + value for key, value in words.items())])
-        if len(texts[line - 1]) > MAX_LINE_BYTES or ("G4" in codes and "S" in words):
-            return None
-        try:
-            board.run(texts[line - 1])
-        except ValueError:
-            return None
-    last_block, last_signals = program[-1]
-    ends = {"M2", "M30"}.intersection(last_block.codes)
-    return texts[: last_block.line] + ([] if ends else ["M5"] * bool(last_signals.spindle) + ["M2"])

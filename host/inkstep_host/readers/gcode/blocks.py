@@ -8,6 +8,7 @@ from inkstep_host.errors import InkstepError
 
 MAX_LINES = 3_000_000
 MAX_LINE_CHARACTERS = 10_000
+INLINE = "I"  # among a block's codes: Marlin's flag, as in `M3 I` and `G1 X5 I S90`
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)"
 _WORD = re.compile(rf"([A-Z])({_NUMBER}(?::{_NUMBER})*)")
@@ -16,6 +17,8 @@ _COMMENT = re.compile(r"\([^()]*(?:\([^()]*\)[^()]*)*\)|[;(].*")
 _MESSAGE = re.compile(
     r"\s*(?:N\s*\d+\s*)?(M11[78](?!\d).*|M0?[01](?=\s+(?:[A-Z]{2}|\"|[PS]\s*\d)).*)"
 )
+_INLINE_FLAG = re.compile(r"I(?![-+.\d])")
+_ARC = re.compile(r"G0*[23](?!\d)")
 _NOISE = re.compile(r"^(?:%.*|O\d+$)|\*\d+$|^/")
 
 
@@ -36,12 +39,12 @@ def split_lines(text: str, name: str) -> list[str]:
     return re.split(r"\r\n|\r|\n", text)
 
 
-def parse_blocks(lines: list[str], name: str) -> list[Block]:
+def parse_blocks(lines: list[str], name: str, laser: bool = False) -> list[Block]:
     """The lines that hold any code. Raises InkstepError for one that is not G-code."""
     blocks = []
     for number, line in enumerate(lines, 1):
         try:
-            block = _parse(number, line)
+            block = _parse(number, line, laser)
         except ValueError as error:
             raise InkstepError(f"{name}:{number}: {error}") from None
         if block.codes or block.words:
@@ -49,7 +52,7 @@ def parse_blocks(lines: list[str], name: str) -> list[Block]:
     return blocks
 
 
-def _parse(number: int, line: str) -> Block:
+def _parse(number: int, line: str, laser: bool) -> Block:
     if "(" in line or ";" in line:
         line = _COMMENT.sub("", line)
     if len(line) > MAX_LINE_CHARACTERS:
@@ -62,10 +65,15 @@ def _parse(number: int, line: str) -> Block:
         code = re.sub(r"G28[XYZ]+$", lambda m: "G28" + "Z0" * (m[0] == "G28Z"), code)
     if code.startswith("$"):
         return Block(number, (code[:20],), {})
+    flags = 0
+    if laser and "I" in code and not _ARC.search(code):
+        code, flags = _INLINE_FLAG.subn("", as_written := code, 1)
+        if flags and not re.match(r"(?:N\d+)?[GMXY]\d", code):
+            raise ValueError(_complaint(as_written))
     found = _WORD.findall(code)
     if sum(len(value) + 1 for _, value in found) != len(code):
         raise ValueError(_complaint(code))
-    codes, words = [], {}
+    codes, words = [INLINE] * flags, {}
     for letter, value in found:
         if letter != "S" and ":" in value:
             raise ValueError(f"cannot read {letter + value[:20]!r}")

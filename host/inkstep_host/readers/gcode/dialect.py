@@ -23,7 +23,7 @@ class _Signal(NamedTuple):
 
 
 # The dialects in which a level lowers the pen, in the order they are tried.
-_LEVELS = {
+LEVELS = {
     "m280": _Signal("M280 S", lambda s: s.m280),
     "m300": _Signal("M300 S", lambda s: s.m300),
     "z": _Signal("Z", lambda s: s.z_mm),
@@ -44,14 +44,14 @@ class Dialect:
 def detect_dialect(program: Program, options: GcodeOptions, name: str) -> Dialect:
     """The dialect that `options` names, or else the one that explains the file."""
     moves = [signals for _, signals in program if signals.motion]
-    if options.pen in _LEVELS:
+    if options.pen in LEVELS:
         if dialect := _by_level(options.pen, moves, options.pen_down, forced=True):
             return dialect
-        label = _LEVELS[options.pen].label
+        label = LEVELS[options.pen].label
         raise InkstepError(f"{name}: --pen {options.pen} was given, but no move follows a {label}")
     pen = options.pen
     if pen == "auto":
-        for candidate in _LEVELS:
+        for candidate in LEVELS:
             if dialect := _by_level(candidate, moves, options.pen_down, forced=False):
                 return dialect
         lit = {(s.motion == "G0", _is_lit(s)) for s in moves}
@@ -63,6 +63,8 @@ def detect_dialect(program: Program, options: GcodeOptions, name: str) -> Dialec
             pen = "m3"
     if pen == "g0":
         return Dialect(pen, "G1, G2 and G3 draw and G0 travels", lambda _: True, False)
+    if pen == "s":
+        return Dialect(pen, "S above 0 draws, with no M3", _has_power, False)
     only_rapids = all(signals.motion == "G0" for signals in moves)
     if pen == "m5":
         return Dialect(pen, "M5 lowers the pen and M3 lifts it", _is_released, only_rapids)
@@ -73,6 +75,10 @@ def _is_lit(signals: Signals) -> bool:
     return bool(signals.spindle) and (signals.powers is None or max(signals.powers) > 0)
 
 
+def _has_power(signals: Signals) -> bool:
+    return signals.powers is not None and max(signals.powers) > 0
+
+
 def _is_released(signals: Signals) -> bool:
     return not _is_lit(signals)
 
@@ -80,7 +86,7 @@ def _is_released(signals: Signals) -> bool:
 def _by_level(
     pen: str, moves: Sequence[Signals], down: float | None, forced: bool
 ) -> Dialect | None:
-    label, read = _LEVELS[pen]
+    label, read = LEVELS[pen]
     rapids: Counter[float] = Counter()
     feeds: Counter[float] = Counter()
     levels: dict[float, None] = {}  # in order of appearance
@@ -130,13 +136,13 @@ def _by_level(
     return Dialect(pen, f"{where} draws", lambda signals: is_low(read(signals)), True)
 
 
-def dwells_in_ms(program: Program, dialect: Dialect, options: GcodeOptions) -> bool:
+def dwells_in_ms(program: Program, pen: str, options: GcodeOptions, marlin: bool = False) -> bool:
     """Whether `G4 P` counts milliseconds, as on Marlin, rather than seconds, as on Grbl."""
     dwells = [float(b.words["P"]) for b, _ in program if "G4" in b.codes and "P" in b.words]
     dwells = [dwell for dwell in dwells if dwell > 0]
     if not dwells or options.dwell_unit != "auto":
         return bool(dwells) and options.dwell_unit == "ms"
-    if dialect.name in ("m280", "m300"):
+    if marlin or pen in ("m280", "m300"):
         return all(dwell.is_integer() for dwell in dwells)
     # No pen needs most of a minute to settle, again and again.
-    return min(dwells) >= 50 and (len(dwells) > 1 or dialect.name in ("m3s", "m5"))
+    return min(dwells) >= 50 and (len(dwells) > 1 or pen in ("m3s", "m5"))

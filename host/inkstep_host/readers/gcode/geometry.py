@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from inkstep.errors import MachineError
@@ -70,11 +70,21 @@ class Geometry:
         self._segments.append(Segment(start, end, speed, centre, sweep))
         self.target = x, y
 
-    def raster(self, x: float, y: float, powers: object, speed: float | None) -> None:
+    def raster(self, x: float, y: float, powers: Sequence[int], speed: float | None) -> None:
         self.line(x, y, speed)
 
-    def up(self, *_: object) -> None:
-        """The tool is followed by the file's dialect, not here."""
-
     move = line
-    down = dwell = pause = up
+
+    # The tool is followed by the file's dialect, not here.
+
+    def down(self, power: float, dynamic: bool = False) -> None:
+        pass
+
+    def up(self) -> None:
+        pass
+
+    def dwell(self, seconds: float) -> None:
+        pass
+
+    def pause(self) -> None:
+        pass

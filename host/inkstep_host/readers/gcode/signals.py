@@ -30,6 +30,16 @@ def is_setting(block: Block) -> bool:
     return _has_setting(block.codes)
 
 
+def is_feed(signals: Signals) -> bool:
+    """Whether the block moves in X or Y with G1, G2 or G3."""
+    return signals.motion not in (None, "G0")
+
+
+def sets_power(block: Block) -> bool:
+    """Whether a block has an S word that is the spindle's, not a time, an angle or a setting."""
+    return "S" in block.words and _TAKES_S.isdisjoint(block.codes) and not is_setting(block)
+
+
 @lru_cache(maxsize=256)
 def _has_setting(codes: tuple[str, ...]) -> bool:
     return any(code[0] == "M" and code not in _PLAIN_M for code in codes)
@@ -68,7 +78,7 @@ def follow(blocks: Iterable[Block]) -> Iterator[tuple[Block, Signals]]:
             elif code in TAKES_AXES or code in ("G4", "G53") or is_setting(block):
                 moves = False
 
-        if level is not None and _TAKES_S.isdisjoint(codes) and not is_setting(block):
+        if sets_power(block):
             powers = tuple(map(float, words["S"].split(":")))
         elif powers and len(powers) > 1:
             powers = powers[-1:]
