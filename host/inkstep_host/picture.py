@@ -132,7 +132,8 @@ def save_picture(
     tip_pt = float(np.clip(tip_mm * inches_per_mm * 72, 0.3, 1.4))
     strongest = max(by_level, default=1)
     for level, strokes in sorted(by_level.items()):
-        _draw_lines(axes, strokes, INK, tip_pt, 0.1 + 0.9 * level / strongest, f"marks-{level}")
+        alpha = min(1.0, 0.1 + 0.9 * level / strongest)  # rounding can take it past 1
+        _draw_lines(axes, strokes, INK, tip_pt, alpha, f"marks-{level}")
     axes.set(xlim=(left, right), ylim=(bottom, top))
 
     legend = f"{config['name']}: work area {size[0]:.4g} x {size[1]:.4g} mm"
