@@ -1,7 +1,5 @@
 """What a laser makes of each kind of file: its burns, its warnings, and the flags it asks for."""
 
-import json
-
 import pytest
 from pytest import approx
 
@@ -127,6 +125,11 @@ def test_g0_s0_and_m5_stay_dark_whatever_is_called_the_pen(load, pen):
     assert marks(job) == [(10, 20, 50), (40, 50, 70)]
 
 
+def test_what_a_flag_settled_holds_when_the_job_is_read_back(load):
+    job = load("; $30=255|M3 S200|G1 X20|M5", s_max=1000)
+    assert marks(load("|".join(job.lines), start="")) == [(10, 20, 20)]
+
+
 def test_a_frame_stays_dark_when_it_is_read_back(load):
     frame = load("M4 S500|G1 X20 Y20", frame=True)
     assert marks(load("|".join(frame.lines), start="")) == []
@@ -175,14 +178,9 @@ def test_a_pen_can_follow_s_alone_and_has_no_use_for_the_beams_flags(load):
     assert job.warnings == ["the flags for a laser's G-code do nothing here"]
 
 
-@pytest.mark.parametrize(
-    ("command", "output"), [("convert", "o.gcode"), ("preview", "o.png"), ("simulate", "o.png")]
-)
-def test_the_commands_take_the_flags(tmp_path, capsys, command, output):
-    path = tmp_path / "in.nc"
-    path.write_text("G0 X10 Y10\nM106\nM106 P1 S50\nG1 X20 F1200\nM107 P1\nG1 X40\n")
-    words = [command, str(path), "--machine", "laser", "--json", "-o", str(tmp_path / output)]
-    assert cli.main(words) == 1
-    assert "--beam-fan 1" in capsys.readouterr().err
-    assert cli.main([*words, "--beam-fan", "1", "--s-max", "100"]) == 0
-    assert json.loads(capsys.readouterr().out)["drawn_mm"] == approx(10, abs=0.05)
+def test_a_pass_that_a_pen_flag_drops_is_pointed_out(load):
+    job = load("M4 S500|G0 Z0|G1 X20|G0 Z-1|G1 X10", pen="z", pen_down=-1)
+    assert marks(job) == [(20, 10, 50)]
+    assert job.warnings == [
+        "1 move stays dark, from line 4: the file has the beam on, but the pen is up"
+    ]

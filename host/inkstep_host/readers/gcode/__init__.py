@@ -32,7 +32,7 @@ from inkstep_host.readers.gcode.steps import (
     write_steps,
 )
 from inkstep_host.readers.gcode.verbatim import verbatim
-from inkstep_host.settings import JobOptions, Placement
+from inkstep_host.settings import GcodeOptions, JobOptions, Placement
 from inkstep_host.writer import preamble
 
 
@@ -53,7 +53,9 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
     if laser:
         file = LaserFile(name, lines, program, config["tool"], options, own_job=bool(version))
         reading = read_beams(file)
-        pen, description, can_pass = reading.pen, reading.description, True
+        pen, description = reading.pen, reading.description
+        # What a flag has settled must not be open again when the job itself is read.
+        can_pass = bool(version) or options.gcode == GcodeOptions()
         in_ms = dwells_in_ms(program, pen, options.gcode, reading.marlin)
         recording = record(program, reading, origin, 0.001 if in_ms else 1, name)
         check_reading(file, reading, recording.steps)

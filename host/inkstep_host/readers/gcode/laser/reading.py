@@ -85,6 +85,8 @@ class _Reader:
             switches = self._follow(fan := self._choose_fan())
             if dark := [i for i in self._feeds if downs[i] and not switches[i].on]:
                 self._file.warn_dark(dark, "the pen is down, but the file has the beam off")
+            if lifted := [i for i in self._feeds if switches[i].lit and not downs[i]]:
+                self._file.warn_dark(lifted, "the file has the beam on, but the pen is up")
         else:
             switches = [Switch(True, None, "M4", False)] * len(program)
         off = Switch(False, None, "M4", False)
