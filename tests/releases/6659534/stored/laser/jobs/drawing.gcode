@@ -1,0 +1,14 @@
+; inkstep job 1
+; from drawing.svg for laser
+G21 G90
+M5
+M4 S400
+G0 X30 Y10
+G1 X10 Y10 F1500
+G1 X10 Y25
+G1 X30 Y25
+G1 X30 Y10
+G0 X39.884 Y16.865
+G2 X39.884 Y16.865 I5.116 J3.135
+M5
+M2

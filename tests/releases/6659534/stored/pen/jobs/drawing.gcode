@@ -1,0 +1,16 @@
+; inkstep job 1
+; from drawing.svg for desk
+G21 G90
+M5
+G0 X30 Y10
+M3
+G1 X10 Y10 F6000
+G1 X10 Y25
+G1 X30 Y25
+G1 X30 Y10
+M5
+G0 X39.884 Y16.865
+M3
+G2 X39.884 Y16.865 I5.116 J3.135
+M5
+M2
