@@ -1,5 +1,6 @@
 """Board files: which pin does which job. See docs/boards.md."""
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -19,6 +20,7 @@ _BOARD = {
     "led_active_low": flag(False),
     "keep_pin_prefix": flag(False),
     "reserved": Field([], lambda value: isinstance(value, list), "a list of pins"),
+    "read_at_reset": Field(None, lambda value: isinstance(value, list), "a list of pins"),
     "pins": fields.table(),
 }
 
@@ -49,6 +51,7 @@ def wire(config: Table, board: Table) -> Table:
         pins = {role: available[role] for role in jobs}
         _check_pins(pins, jobs, board)
         _check_sharing(pins, jobs, board)
+        _check_reset_pins(pins, config, board)
     except Invalid as error:
         raise InkstepError(f"{config['name']} on {board['name']}: {error}") from None
     if not board["keep_pin_prefix"]:  # MicroPython calls PA5 "A5"
@@ -69,6 +72,8 @@ def _read(path: Path) -> Table:
     if "based_on" not in given:
         return given
     base = _read(resources.BOARDS / f"{given.pop('based_on')}.toml")
+    if given.get("keep_pin_prefix"):  # a Nucleo, whose button is not the Black Pill's
+        base.pop("read_at_reset", None)
     return {**base, **given, "pins": {**base["pins"], **given.get("pins", {})}}
 
 
@@ -78,6 +83,12 @@ def _validate(given: Table) -> Table:
     fields.check({"uart": board["uart"]}, {"uart": choice(chip.uarts)})
     for role, pin in board["pins"].items():
         _check_name(role, pin, board)
+    if board["read_at_reset"] is None:  # the user button of a Nucleo, or of a Black Pill
+        button = "PC13" if board["keep_pin_prefix"] else "PA0"
+        board["read_at_reset"] = [button] if chip.has(button) else []
+    for pin in board["read_at_reset"]:
+        if not chip.has(pin):
+            raise Invalid(f"each of read_at_reset must be {chip.naming}, not {pin!r}")
     return board
 
 
@@ -123,3 +134,31 @@ def _check_sharing(pins: dict[str, Pin], jobs: Pins, board: Table) -> None:
             counter, user
         ) != user:
             raise Invalid(f"{counters[counter]} and {user} both need {counter}")
+
+
+def _check_reset_pins(pins: dict[str, Pin], config: Table, board: Table) -> None:
+    """No switch rests closed on a pin that MicroPython reads at reset."""
+    closed = [f"{axis['axis']}_switch" for axis in config["homing"] if axis["normally_closed"]]
+    for part, options in machines.parts_of(config):
+        if options.get("normally_closed"):
+            closed += [role for role, job in part.pins(options).items() if job == "input"]
+    for role in closed:
+        if pins[role] in board["read_at_reset"]:
+            advice = "move it to another pin"
+            if (free := _free_pin(pins, config, board)) is not None:
+                setting = f"{role} = {json.dumps(free)}"
+                advice = f"wire it to {free}, and put {setting} under the machine file's [pins]"
+            raise Invalid(
+                f"pin {pins[role]}, for {role}, is read at reset, when a normally closed switch "
+                f"gives safe mode or erases the board's files: {advice}"
+            )
+
+
+def _free_pin(pins: dict[str, Pin], config: Table, board: Table) -> Pin | None:
+    """A pin for a switch. A protocol's pins stay taken even if a small board goes without it."""
+    protocols = (
+        pin for role, pin in board["pins"].items() if role.startswith(("button", "led", "uart_"))
+    )
+    taken = [*pins.values(), *config["pins"].values(), *protocols]
+    taken += board["reserved"] + board["read_at_reset"]
+    return next((pin for pin in CHIPS[board["chip"]].switch_pins if pin not in taken), None)

@@ -19,6 +19,7 @@ class Rp2:
 
     naming = "a GPIO number from 0 to 29"
     uarts: tuple[int, ...] = (0, 1)
+    switch_pins: tuple[Pin, ...] = (*range(2, 23), 26, 27, 28)  # to offer, the best first
 
     def has(self, pin: object) -> bool:
         return type(pin) is int and 0 <= pin < 30
@@ -54,6 +55,11 @@ class Stm32:
 
     naming = 'a name from "PA0" to "PC15", in quotes'
     uarts: tuple[int, ...] = (1, 2, 6)
+    # Not PA9 and PA10, the REPL's UART, nor PB2, the boot pin, nor those of a Black Pill's flash.
+    switch_pins: tuple[Pin, ...] = (
+        *("PB10", "PB9", "PB0", "PB1", "PA1", "PA15", "PB3", "PA8"),
+        *("PB6", "PB7", "PB8", "PB12", "PB13", "PB14", "PB15"),
+    )
     # Where a pin has several timers, this is the one that machine.PWM picks.
     PWM = _timers(
         {

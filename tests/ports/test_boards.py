@@ -76,6 +76,50 @@ def test_a_wrong_pin_is_refused_by_name(machine, board, pins, message):
         wire(machine, board, **pins)
 
 
+CLOSED_KILL = {"type": "kill", "normally_closed": True}
+
+
+@pytest.mark.parametrize(
+    ("machine", "role", "changes", "free"),
+    [
+        ("plotter", "kill", {"sensors": [CLOSED_KILL]}, "PB10"),
+        ("plotter", "kill", {"sensors": [CLOSED_KILL], "pins": {"pen": "PB10"}}, "PB9"),
+        ("laser", "kill", {"sensors": [CLOSED_KILL, {"type": "lid"}, {"type": "smoke"}]}, "PB0"),
+        ("laser", "lid", {"sensors": [{"type": "lid"}], "pins": {"lid": "PA0"}}, "PB10"),
+        ("arm", "x_switch", {"sensors": [], "pins": {"x_switch": "PA0"}}, "PB10"),
+        (
+            "gantry",
+            "button",
+            {"protocols": [{"type": "button", "normally_closed": True}], "pins": {"button": "PA0"}},
+            "PB10",
+        ),
+    ],
+)
+def test_a_closed_switch_on_pa0_is_refused_and_the_pin_offered_works(machine, role, changes, free):
+    config, board = machines.load(machine, **changes), boards.load("blackpill")
+    with pytest.raises(InkstepError, match=f'PA0, for {role}, is read at reset.* = "{free}" under'):
+        boards.wire(config, board)
+    config["pins"][role] = free
+    assert boards.wire(config, board)["pins"][role] == free[1:]
+
+
+def test_which_board_files_have_a_pin_that_is_read_at_reset(tmp_path):
+    copied = re.sub(r"read_at_reset.*", "", (resources.BOARDS / "blackpill.toml").read_text())
+    config, file = machines.load("plotter", sensors=[CLOSED_KILL]), tmp_path / "mine.toml"
+    for text in (copied, 'based_on = "blackpill"'):
+        file.write_text(text)
+        with pytest.raises(InkstepError, match="read at reset"):
+            boards.wire(config, boards.load(file))
+    for text, pins in (
+        ('based_on = "blackpill"\nread_at_reset = []', []),
+        ('based_on = "blackpill"\nkeep_pin_prefix = true', ["PC13"]),
+        ('based_on = "pico2"', []),
+    ):
+        file.write_text(text)
+        assert boards.load(file)["read_at_reset"] == pins
+        assert "kill" in boards.wire(config, boards.load(file))["pins"]
+
+
 def test_a_board_file_can_build_on_another(tmp_path):
     file = tmp_path / "mine.toml"
     file.write_text('based_on = "pico2"\n[pins]\npen = 17\n')
@@ -95,6 +139,7 @@ def test_a_board_file_can_build_on_another(tmp_path):
         ('based_on = "pico"\npins = 3', r"pins must be a \[table\]"),
         ('based_on = "pico"\nchip = "stm32f411"\nuart = 2', "pins.x_step must be a name"),
         ('based_on = "pico"\n[pins]\nlaserr = 5', r"pins.laserr; did you mean laser\?"),
+        ('based_on = "pico"\nread_at_reset = ["PA0"]', "each of read_at_reset must be a GPIO"),
         ("format = 2", "newer inkstep"),
     ],
 )
