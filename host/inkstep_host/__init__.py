@@ -23,6 +23,7 @@ Pictures
 A board on a serial port
     serial_ports, link, board_files     find it; its raw REPL; its files
     bundle, target, installer           what to install; on which chip; doing so
+    installed                           what a board has already
     uploader, sender                    store a job; stream one
     selftest                            measure its speed
 Boards without hardware

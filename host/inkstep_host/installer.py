@@ -5,8 +5,6 @@ last, and the firmware does not start without it, so a half-installed board neve
 """
 
 import ast
-import contextlib
-import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,16 +14,27 @@ from inkstep_host import bundle, resources
 from inkstep_host.board_files import PARTIAL, BoardFiles, Entry, digest
 from inkstep_host.bundle import modules
 from inkstep_host.errors import InkstepError
+from inkstep_host.installed import CONFIG, OLD_CONFIG, Installed
 from inkstep_host.link import MACHINE, BoardError, Link
 from inkstep_host.target import Target, detect
 
-_CONFIG, _OLD_CONFIG = "machine.json", "machine.old"
 _MARK = b"# inkstep"
 _WORKING_BYTES = 6 * 1024  # of heap, for a job to run in
 _COPYING_BYTES = 20 * 1024  # to compile the file helper, and pass it chunks
 _LOADING_BYTES = 26 * 1024  # for the interpreter and Grbl, if they are not loaded yet
 # What an STM32 writes when it formats its flash. Windows has not needed the driver since 8.1.
 _FACTORY_FILES = ("pybcdc.inf", "README.txt")
+# An STM32's USB mode, and whether the button that it reads at reset is down. Some have neither.
+_USB_DRIVE = (
+    "(lambda p:[getattr(p,'usb_mode',str)(),hasattr(p,'Switch')and p.Switch()()])"
+    "(__import__('pyb'))"
+)
+# The lines of boot.py that depend on the machine, the chip or the release, without their comments.
+_BOOT_LINES = (
+    r"OFF\b.*",
+    re.escape("getattr(__import__('pyb'), 'usb_mode', str)('VCP')"),
+    re.escape("globals().pop('rp2', None)"),
+)
 
 
 @dataclass
@@ -40,7 +49,10 @@ class Report:
 
 
 class Installer:
-    """`machine` and `board` default to those of the last install."""
+    """`machine` and `board` default to those of the last install.
+
+    If there was none, `choose` is asked for the machine. Without it, that is `plotter`.
+    """
 
     def __init__(
         self,
@@ -48,27 +60,41 @@ class Installer:
         machine: str | None = None,
         board: str | None = None,
         smallest: bool = False,
+        choose: Callable[[], str] | None = None,
     ) -> None:
         make_room(link)
         hardware = detect(link)
         self.link, self.disk = link, BoardFiles(link)
         natives = [f"lib/{name}.mpy" for name in modules.natives(hardware.architecture)]
-        known = ["boot.py", "main.py", _CONFIG, _OLD_CONFIG, PARTIAL, bundle.PACKAGE, *natives]
+        known = ["boot.py", "main.py", CONFIG, OLD_CONFIG, PARTIAL, bundle.PACKAGE, *natives]
         self.present = self.disk.entries(known) | self.disk.entries(["jobs", "lib"], deep=False)
-        before = self._last_source()
-        machine = machine or _still_there(before[0], "--machine", resources.MACHINES)
-        board = board or _still_there(before[1], "--board", resources.BOARDS)
-        self.target = Target(machine, board, hardware)
+        before = Installed(self.disk)
+        machine = machine or _still_there(before.machine, "--machine", resources.MACHINES)
+        board = board or _still_there(before.board, "--board", resources.BOARDS)
+        self.target = Target(machine or (choose() if choose else None), board, hardware)
         self.report = Report(self.target.config["name"], hardware.description)
+        self.report.warnings += self.target.warnings
+        self.replaces_laser = before.laser and before.tool(self.target.config) != "laser"
         self.obsolete = [path for path in (PARTIAL, *natives) if path in self.present]
         self._sort_sources()
         self.files = self._fit(smallest)
         self.foreign = [name for name in ("boot.py", "main.py") if self._is_foreign(name)]
         self.changed = [path for path in self.files if self._differs(path)]
 
-    def run(self, progress: Callable[[int], object] = lambda count: None) -> Report:
-        """Install. Each of `foreign` is kept under another name."""
-        if self.changed or self.obsolete or _OLD_CONFIG in self.present:
+    def run(
+        self, progress: Callable[[int], object] = lambda count: None, replace_laser: bool = False
+    ) -> Report:
+        """Install. Each of `foreign` is kept under another name.
+
+        If it `replaces_laser`, that is refused without `replace_laser`.
+        """
+        if self.replaces_laser and not replace_laser:
+            raise InkstepError(
+                "nothing was installed: the board is set up for a laser, which "
+                f"{self.report.machine} could light: disconnect the laser and add --yes, or name "
+                "a laser with --machine"
+            )
+        if self.changed or self.obsolete or OLD_CONFIG in self.present:
             # The running firmware must not start anything, or load modules, from here on.
             self.link.exec(f"if {MACHINE}:{MACHINE}.supervisor.busy+=1")
             self.link.serve_afterwards = False
@@ -79,6 +105,8 @@ class Installer:
             self.report.free_bytes = self.disk.space()[1]
             self.disk.close()
             self._start()
+        if self.target.hardware.chip.startswith("stm32") and self.link.transport.in_raw_repl:
+            self._switch_drive_off()
         return self.report
 
     def _copy(self, progress: Callable[[int], object]) -> None:
@@ -88,9 +116,9 @@ class Installer:
                 disk.remove(path)
         if "boot.py" in self.changed:
             self._write("boot.py", progress)
-        rest = [path for path in self.changed if path not in ("boot.py", _CONFIG)]
-        if _CONFIG in present:
-            disk.rename(_CONFIG, _OLD_CONFIG)
+        rest = [path for path in self.changed if path not in ("boot.py", CONFIG)]
+        if CONFIG in present:
+            disk.rename(CONFIG, OLD_CONFIG)
         if "main.py" in rest:
             rest.remove("main.py")
             self._write("main.py", progress)
@@ -99,12 +127,12 @@ class Installer:
                 disk.remove(path)  # a small board has no room for old and new at once
         for path in rest:
             self._write(path, progress)
-        if _CONFIG not in self.changed:
-            disk.rename(_OLD_CONFIG, _CONFIG)
+        if CONFIG not in self.changed:
+            disk.rename(OLD_CONFIG, CONFIG)
             return
-        self._write(_CONFIG, progress)
-        if _CONFIG in present or _OLD_CONFIG in present:
-            disk.remove(_OLD_CONFIG)
+        self._write(CONFIG, progress)
+        if CONFIG in present or OLD_CONFIG in present:
+            disk.remove(OLD_CONFIG)
 
     def _write(self, path: str, progress: Callable[[int], object]) -> None:
         if path.endswith("/"):
@@ -122,9 +150,7 @@ class Installer:
 
     def _restart(self) -> None:
         if self.link.eval(f"hasattr(getattr({MACHINE},'engine',0),'watchdog')"):
-            # Nothing would feed it after a soft reset.
-            self.link.transport.exec_raw_no_follow("__import__('machine').reset()")
-            self.link.transport.in_raw_repl = False
+            self._hard_reset()  # nothing would feed it after a soft reset
         else:
             self.link.enter(soft_reset=True)
             self._start()
@@ -145,14 +171,25 @@ class Installer:
             )
         self.link.serve_afterwards = True
 
-    def _last_source(self) -> list[str | None]:
-        for name in (_CONFIG, _OLD_CONFIG):
-            if name in self.present:
-                with contextlib.suppress(ValueError, KeyError, TypeError):
-                    config = json.loads(self.disk.read(name))
-                    machine, board = config.get("source") or (config["name"], None)
-                    return [machine, board]
-        return [None, None]
+    def _switch_drive_off(self) -> None:
+        """An STM32 sets up USB once, so boot.py's choice of no drive takes a hard reset."""
+        mode, key_down = self.link.eval(_USB_DRIVE)
+        if "MSC" not in (mode or ""):
+            return
+        if key_down:  # a reset now could erase the files
+            self.report.warnings.append(
+                "the board's USB drive is still on: write nothing to it, release the switch on "
+                "the KEY button's pin, and then press reset"
+            )
+        else:
+            self._hard_reset()
+            self.report.warnings.append(
+                "the board was reset to switch its USB drive off, so its port may have a new name"
+            )
+
+    def _hard_reset(self) -> None:
+        self.link.transport.exec_raw_no_follow("__import__('machine').reset()")
+        self.link.transport.in_raw_repl = False
 
     def _sort_sources(self) -> None:
         """Source files on the board are the user's edits, unless they are exactly our own."""
@@ -231,12 +268,13 @@ def _space(entries: dict[str, Entry], block: int) -> int:
 
 
 def _substance(script: bytes) -> str:
-    """A script without its comments, the imports that STM32 boards come with, or our pin list."""
+    """A script without its comments, the imports that STM32 boards come with, or _BOOT_LINES."""
     try:
         code = ast.unparse(ast.parse(script))
     except (SyntaxError, ValueError):
         return repr(script)
-    return re.sub(r"(?m)^import (machine|pyb)$|^OFF\b.*", "", code).strip()
+    ignored = "|".join(["import (machine|pyb)", *_BOOT_LINES])
+    return "\n".join(line for line in code.splitlines() if not re.fullmatch(ignored, line)).strip()
 
 
 def _still_there(name: str | None, flag: str, built_in: Path) -> str | None:

@@ -13,6 +13,7 @@ _MPY_VERSION = (6, 3)  # of the native modules
 _ARCHITECTURES = {2: "x64"} | dict.fromkeys(range(4, 9), "armv6m")  # every Cortex-M takes armv6m
 _CHIPS = {"RP2040": "rp2040", "RP2350": "rp2350", "STM32F4": "stm32f4"}
 _BOARDS = {"rp2040": "pico", "rp2350": "pico2", "stm32f4": "blackpill"}
+_NO_MACHINE = "no --machine was given, so this is plotter, whose pen signal would light a laser"
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Target:
     """A machine and a board, each a built-in name or a file, checked against the hardware."""
 
     def __init__(self, machine: str | None, board: str | None, hardware: Hardware) -> None:
+        self.warnings = [] if machine else [_NO_MACHINE]
         machine, board = machine or "plotter", board or _BOARDS[hardware.chip]
         self.hardware = hardware
         self.config, self.board = machines.load(machine), boards.load(board)

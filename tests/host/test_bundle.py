@@ -2,7 +2,10 @@
 
 import re
 import struct
+import sys
 import zlib
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from littlefs import LittleFS, UserContext
@@ -182,17 +185,42 @@ def test_tracebacks_give_the_sources_line_numbers(tmp_path):
         assert f'"machine.py", line {number}' in caught.value.output
 
 
-@pytest.mark.parametrize(("name", "high"), [("laser", ["enable"]), ("gantry", [])])
+@pytest.mark.parametrize(
+    ("name", "high"), [("laser", ["enable"]), ("plotter", ["enable"]), ("gantry", [])]
+)
 def test_boot_py_alone_switches_everything_off(tmp_path, name, high):
     with VirtualBoard(name, root=tmp_path) as board:
         (tmp_path / "boot.py").write_bytes(bundle.boot_script(board.config))
         pins = board.config["pins"]
-        roles = [r for r in pins if r in ("laser", "fan", "enable") or r[2:] in ("a1", "b2", "pwm")]
+        roles = [
+            r
+            for r in pins
+            if r in ("laser", "pen", "fan", "enable") or r[2:] in ("a1", "b2", "pwm")
+        ]
         assert len(roles) >= 2
         for role in roles:
             board.pins.write(pins[role], role not in high)
         assert "inkstep install" in board.run("")
         assert [role for role in roles if board.pins.levels >> pins[role] & 1] == high
+
+
+@pytest.mark.parametrize("has_usb", [True, False])
+def test_an_stm32s_boot_py_lowers_the_pen_pin_first_and_leaves_out_the_usb_drive(
+    monkeypatch, has_usb
+):
+    calls = []
+    pin = Mock(OUT=1, side_effect=lambda name, _, value: calls.append((name, value)))
+    pyb = SimpleNamespace(usb_mode=calls.append) if has_usb else SimpleNamespace()
+    monkeypatch.setitem(sys.modules, "machine", SimpleNamespace(Pin=pin))
+    monkeypatch.setitem(sys.modules, "pyb", pyb)
+    exec(bundle.boot_script(boards.wire(machines.load("plotter"), boards.load("blackpill"))), {})
+    assert calls == [("B8", 0), ("A8", 1)] + ["VCP"] * has_usb
+
+
+@pytest.mark.parametrize("name", ["plotter", "arm", "gantry"])
+def test_a_black_pills_boot_py_takes_one_cluster(name):
+    wired = boards.wire(machines.load(name), boards.load("blackpill"))
+    assert len(bundle.boot_script(wired)) <= 512
 
 
 def block(address, payload, number, count, family):

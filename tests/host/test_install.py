@@ -2,6 +2,7 @@
 
 import io
 import json
+from pathlib import Path
 
 import pytest
 
@@ -26,6 +27,11 @@ for name, text in (
 ):
     with open(name, "w") as file:
         file.write(text)
+class pyb:
+    mode, key_down = "VCP", False
+    usb_mode = lambda: pyb.mode
+    Switch = lambda: lambda: pyb.key_down
+__import__("sys").modules["pyb"] = pyb
 """
 
 
@@ -160,20 +166,45 @@ def test_an_install_cut_short_anywhere_boots_safe_and_can_be_done_again(
         assert blank.files() == new
 
 
-@pytest.mark.parametrize("machine", ["plotter", "arm"])
-def test_it_fits_a_black_pills_fat_filesystem_twice_over(blank, monkeypatch, machine):
+@pytest.fixture
+def black_pill(blank, monkeypatch):
     monkeypatch.setattr(installer, "detect", lambda _: target.Hardware("stm32f4", "armv6m", ""))
     monkeypatch.setattr(installer.Installer, "_restart", lambda _: None)  # it cannot run here
     monkeypatch.setattr(bundle, "SMALL_HEAP_BYTES", 1 << 40)
     with link.connect(blank.port) as board:
         board.exec(BLACK_PILL_FLASH)
-        first = installer.Installer(board, machine)
-        assert first.foreign == []
-        assert first.run().free_bytes >= 1536
-        board.exec("with open('lib/inkstep/modules.bin', 'r+b') as file: file.write(b'x')")
-        assert installer.Installer(board).run().written == ["lib/inkstep/modules.bin"]
-        config = json.loads(board_files.BoardFiles(board).read("machine.json"))
-        assert config["source"] == [machine, "blackpill"]
+        yield board
+
+
+@pytest.mark.parametrize("machine", ["plotter", "arm"])
+def test_it_fits_a_black_pills_fat_filesystem_twice_over(black_pill, machine):
+    first = installer.Installer(black_pill, machine)
+    assert first.foreign == []
+    assert first.run().free_bytes >= 1536
+    black_pill.exec("with open('lib/inkstep/modules.bin', 'r+b') as file: file.write(b'x')")
+    assert installer.Installer(black_pill).run().written == ["lib/inkstep/modules.bin"]
+    config = json.loads(board_files.BoardFiles(black_pill).read("machine.json"))
+    assert config["source"] == [machine, "blackpill"]
+
+
+def test_a_black_pill_is_reset_to_end_its_usb_drive_but_not_with_its_key_down(
+    black_pill, monkeypatch
+):
+    resets = []
+    monkeypatch.setattr(installer.Installer, "_hard_reset", lambda _: resets.append(1))
+    monkeypatch.setattr(installer.Installer, "_start", lambda _: None)
+    released = Path(__file__).parents[1] / "releases/6659534/stored/pen/boot.py"
+    board_files.BoardFiles(black_pill).write("boot.py", released.read_bytes())
+    for state, count, said in (
+        ("'VCP+MSC', True", 0, "USB drive is still on"),
+        ("'VCP+MSC', False", 1, "port may have a new name"),
+        ("'VCP', False", 1, "left out to save room"),
+    ):
+        black_pill.exec(f"pyb.mode, pyb.key_down = {state}")
+        install = installer.Installer(black_pill, "plotter")
+        assert install.foreign == []
+        assert said in install.run().warnings[-1]
+        assert len(resets) == count
 
 
 def test_the_smallest_install_takes_an_upload_and_names_an_edit_that_it_ignores(

@@ -41,6 +41,11 @@ def test_ports_are_named_as_mpremote_names_them(plug):
     assert [serial_ports.find(name) for name in names] == devices
 
 
+def test_a_black_pill_is_found_with_its_usb_drive_off(plug):
+    plug(ADAPTER, (0xF055, 0x9802))
+    assert serial_ports.find(None) == "COM1"
+
+
 @pytest.mark.parametrize(
     ("ids", "name", "said"),
     [

@@ -23,6 +23,7 @@ __all__ = ["CHOICES", "Contents", "boot_script", "build", "flash_bytes", "little
 
 PACKAGE = "lib/inkstep/"
 ARCHIVE = PACKAGE + "modules.bin"
+LASER_MARK = "  # for a laser"  # in boot.py, after the pins
 LOOSE_FILES = tuple(f"{PACKAGE}{name}.mpy" for name in ("__init__", "memory", "importer"))
 # Scripts that people and the host run on a board import these, so they get stubs when joined.
 _IMPORTED = ("job", "motion.engine", "protocols.packets")
@@ -153,18 +154,28 @@ def on_flash(size: int | None, block: int) -> int:
 
 
 def boot_script(wired: Table) -> bytes:
-    """boot.py for a machine from `boards.wire`. Its pins are written in, so it needs no file."""
-    levels = f"OFF = {list(safe_levels(wired).items())}"
-    return re.sub(r"(?m)^OFF\b.*", levels, _startup("boot.py")).encode()
+    """boot.py for a machine from `boards.wire`. Its pins are written in, so it needs no file.
+
+    A line whose comment names the other family of chips is left out. The STM32's line must also
+    pass on a board with no USB, such as a Nucleo, which has no `pyb.usb_mode`.
+    """
+    pins = wired["pins"]
+    levels = f"OFF = {list(safe_levels(wired).items())}" + LASER_MARK * ("laser" in pins)
+    other = "RP2" if any(isinstance(pin, str) for pin in pins.values()) else "STM32"
+    script = re.sub(rf"(?m)^.*# {other}:.*\n", "", _startup("boot.py"))
+    return re.sub(r"(?m)^OFF\b.*", levels, script).encode()
 
 
 def safe_levels(wired: Table) -> dict[int | str, int]:
-    """The level at which each pin that switches power is off, the beam's first."""
-    levels = {}
-    for role, pin in sorted(wired["pins"].items(), key=lambda item: item[0] != "laser"):
+    """The level at which each pin that switches power is off, the tool's first.
+
+    A pen's pin counts, as every board has the laser on that same pin.
+    """
+    levels, tools = {}, ("laser", "pen")
+    for role, pin in sorted(wired["pins"].items(), key=lambda item: item[0] not in tools):
         if role == "enable":
             levels[pin] = int(wired["enable_active_low"])
-        elif role in ("laser", "fan") or role.endswith(("_a1", "_a2", "_b1", "_b2", "_pwm")):
+        elif role in (*tools, "fan") or role.endswith(("_a1", "_a2", "_b1", "_b2", "_pwm")):
             levels[pin] = 0
     return levels
 

@@ -7,6 +7,7 @@ import argparse
 from pathlib import Path
 
 from inkstep_host.commands import link_options
+from inkstep_host.commands._summary import print_warnings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,13 +21,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from inkstep_host import files
     from inkstep_host.bundle.uf2 import Firmware
+    from inkstep_host.commands._questions import choose_machine, on_terminal
     from inkstep_host.target import Hardware, Target, require_version
 
     files.refuse_to_overwrite(args.base, args.output)
     firmware = Firmware(args.base)
     require_version(firmware.version, args.base)
-    target = Target(args.machine, args.board, Hardware(firmware.chip, "armv6m", ""))
+    machine = args.machine or (choose_machine() if on_terminal() else None)
+    target = Target(machine, args.board, Hardware(firmware.chip, "armv6m", ""))
     files.write_output(args.output, firmware.with_files(target.files()))
+    print_warnings(target.warnings)
+    if target.config["tool"]["type"] != "laser":
+        caution = "an image cannot know what is wired: never copy this one to a board with a laser"
+        print_warnings([caution])
     print(
         f"{args.output}: {target.config['name']} for an {firmware.chip.upper()}. Hold BOOTSEL "
         "while you plug the board in, then copy this file onto its drive."

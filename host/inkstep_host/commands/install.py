@@ -6,7 +6,6 @@ Only what has changed is copied. Jobs, saved settings and modules that you edite
 import argparse
 import dataclasses
 import json
-import sys
 
 from inkstep_host.commands import link_options
 from inkstep_host.commands._summary import print_warnings
@@ -17,7 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     link_options.add_target_arguments(parser, "as last installed, or else ")
     link_options.add_port_arguments(parser)
     parser.add_argument(
-        "-y", "--yes", action="store_true", help="replace a foreign main.py or boot.py unasked"
+        "-y",
+        "--yes",
+        action="store_true",
+        help="replace a foreign main.py or boot.py, or a laser by another machine, unasked",
     )
     parser.add_argument(
         "--smallest", action="store_true", help="leave out all that is optional, to make room"
@@ -27,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from inkstep_host import boards, link, machines
+    from inkstep_host.commands._questions import choose_machine, confirm, on_terminal
     from inkstep_host.installer import Installer
 
     if args.machine:  # a mistake in a file needs no board to be found
@@ -34,12 +37,22 @@ def run(args: argparse.Namespace) -> int:
     if args.board:
         boards.load(args.board)
     with link.connect(args.port, args.stop) as board:
-        installer = Installer(board, args.machine, args.board, args.smallest)
+        choose = choose_machine if on_terminal() else None
+        installer = Installer(board, args.machine, args.board, args.smallest, choose)
         if installer.foreign and not args.yes:
-            _ask(" and ".join(installer.foreign))
+            names = " and ".join(installer.foreign)
+            if not confirm(f"The board has its own {names}. Replace it, and keep a .bak copy?"):
+                raise InkstepError(f"nothing was installed: add --yes to replace {names}")
+        replace_laser = installer.replaces_laser and (
+            args.yes
+            or confirm(
+                f"The board is set up for a laser, which {installer.report.machine} could light. "
+                "Is the laser disconnected?"
+            )
+        )
         total = sum(len(installer.files[path]) for path in installer.changed)
         with link_options.byte_progress(total) as bar:
-            report = installer.run(bar.update)
+            report = installer.run(bar.update, replace_laser)
     print_warnings(report.warnings)
     if args.json:
         print(json.dumps(dataclasses.asdict(report)))
@@ -53,13 +66,3 @@ def run(args: argparse.Namespace) -> int:
         f"{copied if count else 'up to date'}, {report.free_bytes // 1024} KB free"
     )
     return 0
-
-
-def _ask(names: str) -> None:
-    question = f"The board has its own {names}. Replace it, and keep a .bak copy? [y/N] "
-    print(question, end="", file=sys.stderr, flush=True)
-    answer = sys.stdin.readline() if sys.stdin else ""
-    if not (answer and sys.stdin.isatty()):
-        print(file=sys.stderr)
-    if answer.strip().lower() not in ("y", "yes"):
-        raise InkstepError(f"nothing was installed: add --yes to replace {names}")

@@ -28,7 +28,8 @@ def add_target_arguments(parser: argparse.ArgumentParser, prefer: str = "") -> N
     parser.add_argument(
         "--machine",
         metavar="NAME|FILE",
-        help=f"a built-in machine or a machine file (default: {prefer}plotter)",
+        help=f"a built-in machine or a machine file (default: {prefer}ask; plotter if there is "
+        "no terminal)",
     )
     parser.add_argument(
         "--board",
