@@ -38,7 +38,7 @@ class Owner:
 
     def plugged_in(self):
         flags = "--machine", self.machine, "--root", self.root, "--trace", self.trace
-        return harness.served(*flags, "--speed", 3)
+        return harness.served(*flags, "--speed", 2)
 
     def upgrade(self, port):
         """Returns install's report. A file of the user's may have moved only if that says so."""
