@@ -33,6 +33,7 @@ class Job:
         self.interpreter: Any = Interpreter(machine, offsets)
         self.number = 0  # of the line being run
         self.unsure = machine.config["kinematics"]["type"] == "scara"
+        self.card = False  # a pulse card, whose first form lacked the G1 that lets a dwell burn
         self.waypoints = False  # the file holds an arm's angles, and not G-code
 
     def step(self, join: bool = True) -> bool:
@@ -45,15 +46,15 @@ class Job:
                 if self.waypoints:
                     self.interpreter.execute(None)  # a spline lags behind its waypoints
                 return False
-            if self.unsure or self.number == 1:
+            if self.unsure or self.number <= 2:
                 self._inspect(self.lines[self.at])
                 if not self.lines:
                     return True  # it starts again, as waypoints
             elif join and not self.waypoints:
                 spare = self.interpreter.spare(self.lines, self.at)
                 self.at, self.number = self.at + spare, self.number + spare
-            self.at += 1
-            self.interpreter.execute(self.lines[self.at - 1])
+            line, self.at = self.lines[self.at], self.at + 1
+            self.interpreter.execute(b"G1" + line if self.card and line[:2] == b"M3" else line)
             return not self.interpreter.finished
         except MachineError as error:
             raise type(error)("%s:%d: %s" % (self.path, self.number, error), error.code)
@@ -62,6 +63,7 @@ class Job:
         """Tell from its first lines what kind of file this is."""
         if line[:14] == b"; inkstep job " and line[14:].strip() != b"1":
             raise MachineError("the job is from a newer inkstep")
+        self.card = line[:18] == b"; from pulse-card "
         line = line.strip()
         if self.unsure and line:
             self.unsure = False
@@ -211,9 +213,13 @@ def run(machine: "Machine", path: str, wait: bool, check: bool) -> None:
         machine.home()
         homes = False
     with supervisor:
-        crc = fingerprint(path, supervisor.check)
-        if check:
-            rehearse(machine, path)
+        supervisor.checking = True
+        try:
+            crc = fingerprint(path, supervisor.check)
+            if check:
+                rehearse(machine, path)
+        finally:
+            supervisor.checking = False
         if homes:
             machine.home()
         Runner(machine, Job(machine, path), crc, machine.target).start(wait)

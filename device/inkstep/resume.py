@@ -44,8 +44,12 @@ def run(machine: "Machine", wait: bool = True) -> None:
         rehearsal = jobs.Rehearsal(machine)
         rehearsal.target = tuple(record["origin"])
         job = jobs.Job(rehearsal, path)
-        while job.number + 1 < record["line"] and job.step(False):
-            supervisor.check()
+        supervisor.checking = True
+        try:
+            while job.number + 1 < record["line"] and job.step(False):
+                supervisor.check()
+        finally:
+            supervisor.checking = False
         runner = jobs.Runner(machine, job, record["crc"], record["origin"])
         with machine:
             machine.up()

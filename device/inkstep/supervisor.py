@@ -62,6 +62,7 @@ class Supervisor:
         self.cancelled = ABORT  # STOP or ABORT, until the planner has caught up with the engine
         self.stops = 0  # how often moves were cancelled
         self.busy = 0
+        self.checking = False  # a job is being read through, and starts when that is done
         self.retention: Any = None  # keeps the position across a soft reset
         self.tracker: Any = None  # notes how far a job has got; see inkstep.checkpoint
         self.plugs: object = None  # see `hurry`

@@ -54,11 +54,13 @@ def wire(config: Table, board: Table) -> Table:
         _check_reset_pins(pins, config, board)
     except Invalid as error:
         raise InkstepError(f"{config['name']} on {board['name']}: {error}") from None
+    risky = [role for role, pin in pins.items() if pin in board["read_at_reset"]]
     if not board["keep_pin_prefix"]:  # MicroPython calls PA5 "A5"
         pins = {role: pin[1:] if isinstance(pin, str) else pin for role, pin in pins.items()}
     installed = {key: value for key, value in config.items() if key != "model"}
     led = {"led_active_low": True} if board["led_active_low"] else {}
-    return {**installed, "pins": pins, "uart": board["uart"], **led}
+    reset = {"read_at_reset": [pins[role] for role in risky]} if risky else {}  # for configure()
+    return {**installed, "pins": pins, "uart": board["uart"], **led, **reset}
 
 
 def _read(path: Path) -> Table:

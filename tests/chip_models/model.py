@@ -172,9 +172,10 @@ class Model:
         """Imports for a port's modules, which get the model in place of MicroPython."""
         if not self._loaded:
             self._loaded = self.modules()
-            hardware = self._loaded["machine"]
+            board = {"hardware": self._loaded["machine"]}
+            board["micropython"] = SimpleNamespace(stack_use=lambda: 0)
             self._loaded |= {
-                "inkstep.compat": SimpleNamespace(**vars(compat) | {"hardware": hardware}),
+                "inkstep.compat": SimpleNamespace(**vars(compat) | board),
                 "inkstep_engine": self.native("inkstep_engine"),
                 "time": SimpleNamespace(
                     ticks_ms=lambda: int(self.seconds * 1e3),

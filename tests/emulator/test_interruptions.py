@@ -60,10 +60,10 @@ def test_an_exception_brakes_with_the_beam_off(board):
     assert np.round(np.array(position) * 80).tolist() == (counts(board) - before).tolist()
 
 
-def test_the_beam_drops_while_interrupts_are_masked_and_returns_with_the_steps(board):
-    board.exec(f"""
+def test_at_a_crawl_the_beam_drops_while_interrupts_are_masked_and_returns_with_the_steps(board):
+    board.exec("""
         flag = machine.Pin(21, machine.Pin.OUT)
-        {BURN}
+        m.zero(); m.down(1); m.line(300, 100, speed=12)
         time.sleep_ms(40)
         state = machine.disable_irq()
         flag(1)
@@ -78,6 +78,21 @@ def test_the_beam_drops_while_interrupts_are_masked_and_returns_with_the_steps(b
     (off, level), (on, _) = [edge for edge in board.edges("laser") if edge[0] > masked][:2]
     assert level == 0 and off - masked < 0.006
     assert 0 < on - unmasked < 0.002
+
+
+def test_a_flash_write_in_mid_burn_raises_an_alarm_and_loses_the_homing(board):
+    erased = len(board.erases)
+    with pytest.raises(BoardError, match="Alarm: the steps were held up at speed"):
+        board.exec(f"""
+            {BURN}
+            time.sleep_ms(60)
+            with open("notes", "wb") as file:
+                file.write(bytes(5000))
+            m.wait()
+        """)
+    start, end = board.erases[erased]
+    assert start < last_lit(board) < start + 0.006 and board.rises("x_step")[-1] < end
+    assert board.exec("print(m.state, m.homed)") == "alarm False\n"
 
 
 def test_a_soft_reset_in_mid_burn(board):
@@ -101,6 +116,38 @@ def test_a_soft_reset_in_mid_burn(board):
     board.exec("m.zero(); m.down(0.5); m.line(1, 0.5); m.wait()")
     board.run(0.001)
     assert (counts(board) - before).tolist() == [80, 40] and last_lit(board) > dark
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "rp2.StateMachine(0, idle)",
+        "rp2.StateMachine(0, greedy).active(1)",
+        "rp2.StateMachine(3, idle)",
+        "m.engine.port.channels[0].close()",
+    ],
+)
+def test_taking_the_players_hardware_darkens_the_beam_for_good(pico, code):
+    board = pico(machines.load("laser"))
+    board.exec(f"""
+        {OPEN}
+        import rp2
+        idle, greedy = rp2.asm_pio()(lambda: nop()), rp2.asm_pio()(lambda: pull())
+        flag = machine.Pin(20, machine.Pin.OUT)
+        {BURN}
+        time.sleep_ms(60)
+        flag(1)
+        {code}
+    """)
+    board.run(0.05)
+    assert 0 < last_lit(board) - board.rises(20)[0] < 0.01
+    dark = last_lit(board)
+    with pytest.raises(BoardError, match="reset the board"):
+        board.exec(f"{BURN}; m.wait()")
+    board.soft_reset()
+    assert last_lit(board) == dark and board.exec(OPEN + "; print(m.homed)") == "False\n"
+    board.exec("m.zero(); m.down(1); m.line(1, 0); m.wait()")
+    assert last_lit(board) > dark
 
 
 def test_closing_gives_the_hardware_back(board):

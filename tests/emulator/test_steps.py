@@ -103,12 +103,12 @@ def test_both_axes_keep_time_while_python_collects_garbage(board, rate):
         assert worst < 1e-6
 
 
-def test_masked_interrupts_delay_steps_and_lose_none(board):
-    board.exec(f"m.configure({PLOTTER}); m.zero(); stalls = port.stalls()")
+def test_masked_interrupts_at_a_crawl_delay_steps_and_lose_none(board):
+    board.exec(f"m.configure({PLOTTER}); m.zero(); m.move(0, 0); m.wait(); stalls = port.stalls()")
     start = board.now
     stalls = board.exec("""
-        m.move(6, -3)
-        m.move(2, 1)
+        m.line(6, -3, speed=12)  # corners allow 12.6 mm/s
+        m.line(2, 1, speed=12)
         for _ in range(4):
             time.sleep_ms(25)
             state = machine.disable_irq()
@@ -155,15 +155,11 @@ def test_configure_and_reload_leave_the_pins_alone(board):
     assert_driver_rules(board, start, 20e-6)
 
 
-def test_the_kill_switch_works_when_the_engine_cannot_keep_up(board):
+def test_an_engine_that_cannot_keep_up_raises_an_alarm(board):
     board.exec(f"m.configure({FAST}); m.zero(); m.move(0, 0); m.wait()")
     board.exec("stalls = port.stalls(); m.circle(500, 0, speed=9000)")  # too fast to render
-    board.run(0.05)
-    pressed = board.now
-    board.drive("kill", 0)
-    board.run(0.15)
-    board.drive("kill", None)
-    assert pressed < board.rises("y_step")[-1] < pressed + 0.1
-    assert board.exec("print(m.state, port.stalls() > stalls)") == "alarm True\n"
+    board.run(0.2)
+    assert board.rises("y_step")[-1] < board.now - 0.1
+    assert board.exec("print(m.state, m.homed, port.stalls() - stalls)") == "alarm False 1\n"
     board.run(0.02)
     board.exec("m.clear()")

@@ -63,7 +63,7 @@ class Protocol:
         self.write = self.outbox.write
         self.session: Any = None  # of checked lines
         self.pending = self.leaving = self.resetting = self.locked = False
-        self.asked = False  # for a status report that there was no room for
+        self.asked, self.pinged = 0, False  # for reports that are yet to be sent
         self.closed = self.usb and machine.engine.port.usb_closed()
         self.armed = 0  # a real-time byte that must come again to count
         self.owed = 0  # replies for the lines that are being run
@@ -104,8 +104,6 @@ class Protocol:
         try:
             if self.outbox.unsent:
                 self.outbox.flush()
-            if self.asked:
-                self.obey(_STATUS)
             if self.usb and self.machine.engine.port.usb_closed() != self.closed:
                 self.notice_port(now_ms)
             if self.stream.any():
@@ -114,7 +112,13 @@ class Protocol:
             elif self.lines.tail:
                 self.lines.wait(now_ms, bool(self.owed or self.outbox.unsent))
             self.watch()
+            while self.asked and self.heard():
+                self.asked -= 1
+                self.send(status(self))
             if self.session:
+                if self.pinged and self.heard():
+                    self.pinged = False
+                    self.session.ping()
                 self.session.watch(now_ms)
         finally:
             self.locked = False
@@ -167,12 +171,9 @@ class Protocol:
         """Act on a real-time byte."""
         machine, supervisor = self.machine, self.supervisor
         if byte == _STATUS:
-            self.asked = not self.heard()
-            if not self.asked:
-                self.send(status(self))
+            self.asked = self.asked + 1 if self.heard() else 1
         elif byte == _PING:
-            if self.session and self.heard():
-                self.session.ping()
+            self.pinged = bool(self.session)
         elif self.checked() and not self.usb and byte != self.armed:
             self.armed = byte  # noise can turn a letter into any of the bytes below
         elif byte == _RESET:

@@ -26,7 +26,8 @@ class Sensor:
         if engine.state[OPENED] or self.switch.pressed:
             self.opened_ms = now_ms
             supervisor.hold("lid", True)
-            job = supervisor.tracker or (machine.runner and machine.runner.active())
+            runner = machine.runner
+            job = supervisor.checking or supervisor.tracker or (runner and runner.active())
             if (job or engine.queued()) and not (options["auto_resume"] or supervisor.cancelled):
                 supervisor.hold("user", True)  # shutting the lid must not be what lights the beam
             engine.state[OPENED] = 0

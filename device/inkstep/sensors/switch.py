@@ -1,6 +1,7 @@
 """A debounced switch between a pin and ground."""
 
 from inkstep.compat import TYPE_CHECKING, const, hardware, ticks_diff
+from inkstep.errors import MachineError
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
@@ -14,6 +15,8 @@ class Switch:
         pin, port, self.name = hardware.Pin, machine.engine.port, machine.config["pins"][role]
         self.pin = pin(self.name, pin.IN, pin.PULL_UP)
         self.active = int(options["normally_closed"])
+        if self.active and self.name in machine.config.get("read_at_reset", ()):
+            raise MachineError("a closed switch on %s can erase the board at reset" % self.name, 3)
         self.debounce_ms = options["debounce_ms"]
         start_ms = port.now_ms()
         while not self.pin() and ticks_diff(port.now_ms(), start_ms) < _CHARGE_MS:

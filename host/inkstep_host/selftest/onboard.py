@@ -11,6 +11,7 @@ import time as _time
 import machine
 
 import inkstep
+from inkstep.errors import Alarm
 from inkstep.motion.engine import UNDERRUNS
 
 TYPE_CHECKING = False
@@ -71,11 +72,15 @@ def steps(rate: int, arc: bool = False) -> bool:
     speed = rate / 1000 * (1.002 if arc else 1.417)
     prepare(1000, speed, speed * 50, step_pulse_us=1)  # each ramp takes 20 ms
     before = m.engine.port.stalls()
-    if arc:
-        m.circle(speed / 30, 0, speed=speed)
-    else:
-        m.line(rate / 20000, rate / 20000, speed)
-    m.wait()
+    try:
+        if arc:
+            m.circle(speed / 30, 0, speed=speed)
+        else:
+            m.line(rate / 20000, rate / 20000, speed)
+        m.wait()
+    except Alarm:
+        if m.engine.port.stalls() == before:
+            raise
     return m.engine.port.stalls() == before
 
 

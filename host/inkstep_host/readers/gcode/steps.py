@@ -118,7 +118,7 @@ def write_steps(steps: Iterable[Step], config: Mapping[str, Any]) -> Iterator[tu
             strength = ""
 
         if isinstance(step, Command):
-            yield line, step.text
+            yield line, ("G1 " if laser and step.power else "") + step.text  # G0 keeps it dark
             continue
         if step.power is None:
             yield line, f"G0 {(here := _xy(step.end))}"
