@@ -1,6 +1,7 @@
 """Small models of laser controllers, to say what a file burns. They share no code with inkstep.
 
 grbl      M3 or M4 arms and M5 disarms; S is kept; travel puts out a standing beam
+board     as grbl in its laser mode, where no beam stands under G0, whatever M3 follows
 smoothie  every feed move burns at the last S; M106 is only a fan
 marlin    as grbl, with O for a power out of 255; `G1 I` arms; no standing beam after `M3 I`
 fan       Marlin with the beam on M106
@@ -26,6 +27,7 @@ def burns(text, controller, full):
     found, here, unit, relative, motion = [], 0j, 1.0, False, 0
     on, constant, power = controller == "smoothie", controller == "fan", 0.0
     standing = inline = False
+    laser_mode = controller == "board"
     for line in text.upper().splitlines():
         line = re.sub(r"\(.*?\)|;.*|^\$.*", "", line)
         words = re.findall(r"([A-Z]) *([-\d.:]*)", line)
@@ -52,6 +54,7 @@ def burns(text, controller, full):
         if g & {0, 1, 2, 3}:
             motion = min(g & {0, 1, 2, 3})
             standing = motion > 0
+        standing = motion > 0 if laser_mode else standing
 
         if 4 in g and on and constant and standing and power and not inline:
             seconds = float(value["P"]) / (1000 if controller in ("marlin", "fan") else 1)

@@ -140,12 +140,12 @@ class Machine:
             self.paths.runs.draw(corners, x, y, self._engage(speed))
             self._target = x, y
 
-    def dwell(self, seconds: float, dark: bool = False) -> None:
-        """Stand still for a time, once the moves before are done. If `dark`, no beam burns."""
+    def dwell(self, seconds: float) -> None:
+        """Stand still for a time, once the moves before are done."""
         if not 0 <= seconds < 1e6:
             raise MachineError("a dwell cannot be %g seconds" % seconds, 4)
         with self.supervisor:
-            self.tool.set(self.power, self.dynamic or dark)
+            self._engage(None)
             self.planner.dwell(seconds)
 
     # The tool

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from inkstep.tools import Tool
 
 PERIOD_MS = const(5)
+_WATCHER_CALLS = const(9)  # how deep each may nest
+_TASK_CALLS = const(22)
 _BURN_LIMIT = const(1)  # of the faults below, the one that leaves the position as it was
 _FAULTS = (
     "the engine was given an invalid block",
@@ -234,7 +236,7 @@ class Supervisor:
                         self.trip(Alarm("a watcher failed: %r" % error, 3))
             self.notice()
             if console.usb.unsent:
-                console.usb.flush()
+                console.usb.write()
             if self.lift_at_rest and self.engine.still():
                 self.lift_at_rest = False
                 if "user" in self.holds:
@@ -263,10 +265,16 @@ class Supervisor:
                     self.trip(Alarm(*self._alarms[bit]), bit != _BURN_LIMIT)
 
     def service(self, _timer: object) -> None:
-        """Run the watchers, and the tasks if nothing else is using the machine."""
+        """Run the watchers, and the tasks if nothing else is using the machine.
+
+        They run on top of the code that the timer interrupts, so they sit out if that is deep.
+        """
         try:
-            self.poll()
-            if self.tasks and not (self.busy or self.foreground or self._working or self._polling):
+            room = self.engine.port.calls_left()
+            if room >= _WATCHER_CALLS:
+                self.poll()
+            taken = self.busy or self.foreground or self._working or self._polling
+            if self.tasks and room >= _TASK_CALLS and not taken:
                 self._in_timer = True
                 self.work()
         except KeyboardInterrupt:

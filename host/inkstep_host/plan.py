@@ -164,10 +164,9 @@ class _PlannedMachine(Machine):
         if self.dots and not dynamic and (self.power or self.pieces):
             self._note(self.target, [], float(self.power > 0))
 
-    def dwell(self, seconds: float, dark: bool = False) -> None:
-        super().dwell(seconds, dark)
-        dark = self.dynamic or (dark and not self.dots)
-        if self.lifts and seconds and self.power and not dark:  # a laser burns a dot
+    def dwell(self, seconds: float) -> None:
+        super().dwell(seconds)
+        if self.lifts and seconds and self.power and not self.dynamic:  # a laser burns a dot
             self._note(self.target, [], self.power)
 
     def pause(self) -> None:

@@ -119,7 +119,7 @@ def test_a_pens_pin_is_low_until_it_moves_and_after_a_kill_has_lifted_it():
         script = """
             m.zero(); m.stop(); machine.advance(1)
             m.move(50, 0); m.down(); m.line(200, 0); machine.advance(2, False)
-            m.zero(); machine.advance(1); m.up(); machine.advance(1)
+            machine.advance(0.1); m.zero(); machine.advance(0.9); m.up(); machine.advance(1)
         """
         run(board, script)
     assert duties == [0, 2000, 1000, 2000, 0, 0, 2000] and board.rig.tool.level == 0

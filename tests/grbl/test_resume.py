@@ -122,7 +122,8 @@ def test_flash_is_written_rarely_and_only_at_a_standstill(tmp_path):
         board.services["flash_write"] = note_write
         run(board, 'm.run("jobs/a")')
         moments = sorted({at for at, _, _ in writes})
-        assert 4 <= len(moments) <= 2 + board.now / 3  # at the start and the end, too
+        bursts = 1 + np.count_nonzero(np.diff(moments) > 0.1)  # an erase takes 45 ms
+        assert 4 <= bursts <= 2 + board.now / 3  # at the start and the end, too
         rows = board.rig.trace.rows()
         steps = rows[1:, 0][np.diff(rows[:, 1:3], axis=0).any(axis=1)]
         for at in moments:  # from rest, a step takes 3.5 ms; at speed, 0.25 ms

@@ -88,7 +88,7 @@ def test_the_previewed_steps_and_times_are_those_of_the_virtual_arm(inkstep):
     job = build_job("shapes.gcode", arm(home_each_job=False))
     with VirtualBoard(job.config, every_step=True) as board:
         job.save(board.root / "jobs/s.gcode")
-        run(board, "m.run('jobs/s.gcode')")
+        (began,) = run(board, "report(m.engine.port.now_us() / 1e6); m.run('jobs/s.gcode')")
     blocks = job.plan().blocks
     stepped = [path.points for path in joints.stepped_paths(blocks, job.config) if path.power]
     visited = {tuple(point) for point in np.vstack(strokes(board)).round(4)}
@@ -96,7 +96,7 @@ def test_the_previewed_steps_and_times_are_those_of_the_virtual_arm(inkstep):
     assert np.mean(predicted) > 0.9 and len(predicted) > 0.8 * len(visited)
     assert 0.1 < gap(stepped, SHAPES) < 0.25
     t, x, y, _ = board.rig.trace.rows().T
-    then = np.searchsorted(t, blocks[:, 0], "right") - 1
+    then = np.searchsorted(t, began + blocks[:, 0], "right") - 1
     assert np.hypot(*(forward(blocks[:, 1], blocks[:, 2]) - np.c_[x, y][then]).T).max() < 2  # 10 ms
 
 

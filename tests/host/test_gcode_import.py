@@ -239,7 +239,7 @@ def test_a_laser_keeps_power_and_overscan(load):
 def test_a_pierce_happens_at_the_start_of_the_placed_cut(load):
     source = "G0 X-9 Y-9\nM3 S80\nG4 P0.5\nG1 X1 F100\nM5\nG0 X0 Y0\n"
     lines = load(source, LASER, place={"at_mm": (50, 50)}).lines
-    assert lines[4:] == ["G0 X50 Y50", "M3 S80", "G4 P0.5", "G1 X60 Y50 F100", "M5", "M2"]
+    assert lines[4:] == ["G0 X50 Y50", "M3 S80", "G1 G4 P0.5", "G1 X60 Y50 F100", "M5", "M2"]
 
 
 def test_full_power_is_never_assumed_silently(load):

@@ -27,7 +27,7 @@ def load(tmp_path):
 
 def marks(job):
     """Each burn as from X, to X and percent."""
-    found = burns("\n".join(job.lines), "grbl", 1000)
+    found = burns("\n".join(job.lines), "board", 1000)
     return [(b.start.real, b.end.real, round(b.power * 100, 1)) for b in found]
 
 

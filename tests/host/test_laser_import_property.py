@@ -28,7 +28,7 @@ def convert(tmp_path, file, config=LASER, **options):
 
 
 def written(job):
-    return burns("\n".join(job.lines), "grbl", job.config["tool"]["max_power"])
+    return burns("\n".join(job.lines), "board", job.config["tool"]["max_power"])
 
 
 def assert_same(got, wanted, text, shift=0, gain=1):

@@ -61,6 +61,7 @@ _G92 = const(920)
 _G92_1 = const(921)
 M0 = const(10000)
 M1 = const(10001)
+_M3 = const(10003)
 _M4 = const(10004)
 M5 = const(10005)
 _GROUPS = (
@@ -176,8 +177,8 @@ class Interpreter:
             feed = None
         if action == _G43_1 and (seen & _XY or self._number(_X + 2) or not seen & _Z):
             raise MachineError("there is no tool length: only G43.1 Z0", 37)
-        if action == G4 and self._number(_P) < 0:
-            raise MachineError("P must not be negative", 4)
+        if action == G4 and not 0 <= self._number(_P) < 1e6:
+            raise MachineError("P must not be negative, or a million seconds", 4)
         if action == G10 and not (self.values[2 * _L] in (2, 20) and 0 <= self.values[2 * _P] <= 6):
             raise MachineError("G10 needs L2 or L20, and P0 to P6", 29)
 
@@ -309,7 +310,12 @@ class Interpreter:
         offset = self.offsets[self.modes[SYSTEM] // 10 - 54]
         if action == G4:
             # As on Grbl, a beam is off for as long as the motion mode is not one that draws.
-            self.machine.dwell(self._number(_P), not G1 <= self.modes[MOTION] <= _G3)
+            dark = self.laser and self.modes[SPINDLE] == _M3 and not G1 <= self.modes[MOTION] <= _G3
+            if dark:
+                self._set_tool(False)
+            self.machine.dwell(self._number(_P))
+            if dark:
+                self._set_tool(True)
         elif action == _G28:  # to the start point, by way of the axis words if there are any
             self._go(target, _G0, None)
             start, home = self.machine.config["start"], target[:]

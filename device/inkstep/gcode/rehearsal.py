@@ -42,7 +42,7 @@ class Rehearsal:
     def up(self) -> None:
         self.down(0)
 
-    def dwell(self, seconds: float = 0, dark: bool = False) -> None:
+    def dwell(self, seconds: float = 0) -> None:
         pass
 
     pause = dwell

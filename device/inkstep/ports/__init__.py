@@ -49,6 +49,9 @@ if TYPE_CHECKING:
         def usb_closed(self) -> bool:
             """Whether the computer has closed the USB port, or been unplugged."""
 
+        def calls_left(self) -> int:
+            """How much deeper Python's calls can nest from here, if the stack is short."""
+
         def idle(self) -> None:
             """Let about a millisecond pass."""
 

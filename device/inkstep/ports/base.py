@@ -51,6 +51,9 @@ class Base:
         self.timer.deinit()  # on RP2, `init` alone would leave the earlier alarm running
         self.timer.init(period=period_ms, callback=callback, hard=False)
 
+    def calls_left(self) -> int:
+        return 99
+
     def idle(self) -> None:
         time.sleep_ms(1)
 

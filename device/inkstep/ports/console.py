@@ -27,32 +27,37 @@ def write_fitting(stream: "Any", data: bytes) -> int:
 
 
 class Outbox:
-    """Keeps what a stream has no room for, until a later `flush`."""
+    """Keeps what a stream has no room for, until a later `write`."""
 
     def __init__(self, stream: "Any") -> None:
         self.stream = stream
         self.send: Callable[[Any, bytes], int] = write_fitting
         self.unsent: list[bytes] = []
-        self.flushing = False
+        self.busy = False
 
-    def write(self, data: bytes) -> None:
-        if len(self.unsent) < _MOST_UNSENT:
-            self.unsent.append(data)
-        self.flush()
+    def write(self, data: bytes = b"", patient: bool = False) -> None:
+        """Send `data`, after whatever is still unsent.
 
-    def flush(self) -> None:
-        if self.flushing:  # a watcher has got in
+        Asking for room for each byte is slow. Code that no timer is running may be `patient`
+        instead: it then waits up to a second for a reader that has just stopped.
+        """
+        unsent = self.unsent
+        patient = patient and not unsent
+        if data and len(unsent) < _MOST_UNSENT:
+            unsent.append(data)
+        if self.busy:  # a watcher has got in
             return
-        unsent, self.flushing = self.unsent, True
+        self.busy = True
         try:
             while unsent:
-                count = self.send(self.stream, unsent[0])
-                if count < len(unsent[0]):
-                    unsent[0] = unsent[0][count:]
+                data = unsent[0]
+                count = (self.stream.write(data) or 0) if patient else self.send(self.stream, data)
+                if count < len(data):
+                    unsent[0] = data[count:]
                     break
                 del unsent[0]
         finally:
-            self.flushing = False
+            self.busy = False
 
 
 # An STM32's stdout also goes to a UART, and would be ready whenever that is.

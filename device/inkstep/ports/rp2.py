@@ -22,7 +22,6 @@ from inkstep.ports.rp2_program import program
 from rp2 import DMA, StateMachine
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
 # Registers, named as in the datasheets, where they are the same on both chips
@@ -80,7 +79,8 @@ _STALLS = const(11)
 _CAPACITY = const(12)
 _BUFFERS = const(13)
 
-_DEEP = const(5000)  # of the 8 KB stack; a call takes 240 bytes, and the watchers up to ten calls
+_STACK_BYTES = const(7936)  # before MicroPython raises an error
+_CALL_BYTES = const(240)
 _SLICES = const(5)  # of 0.5 ms each
 _MOST_EVENTS = const(250)  # in a slice
 _FEW_EVENTS = const(16)  # on a small heap, unless the motors need more
@@ -187,10 +187,8 @@ class Port(Base):
         self.setup[_TOOL_PIN] = pin_ctrl
         return mem32[pwm + _PWM_CH0_TOP] + 2  # so that the highest duty is always on
 
-    def every(self, period_ms: int, callback: "Callable[[object], None]") -> None:
-        """It runs on top of the code that it interrupts, so it sits out a turn if that is deep."""
-        used = micropython.stack_use
-        super().every(period_ms, lambda timer: None if used() > _DEEP else callback(timer))
+    def calls_left(self) -> int:
+        return (_STACK_BYTES - micropython.stack_use()) // _CALL_BYTES
 
     def stalls(self) -> int:
         return self.setup[_STALLS]

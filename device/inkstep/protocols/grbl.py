@@ -103,7 +103,7 @@ class Protocol:
         self.locked = True
         try:
             if self.outbox.unsent:
-                self.outbox.flush()
+                self.write()
             if self.usb and self.machine.engine.port.usb_closed() != self.closed:
                 self.notice_port(now_ms)
             if self.stream.any():
@@ -114,7 +114,7 @@ class Protocol:
             self.watch()
             while self.asked and self.heard():
                 self.asked -= 1
-                self.send(status(self))
+                self.write(status(self))
             if self.session:
                 if self.pinged and self.heard():
                     self.pinged = False
@@ -321,7 +321,7 @@ class Protocol:
         if self.owed:
             del lines[: self.owed - 1]
             if not self.resetting:
-                self.write(b"ok\r\n" * self.owed)
+                self.write(b"ok\r\n" * self.owed, self.usb)
             self.owed = 0
 
     def run(self, line: bytes) -> None:

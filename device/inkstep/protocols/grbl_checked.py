@@ -46,7 +46,8 @@ class Session:
         self.heard_ms = self.stops = 0
 
     def say(self, text: bytes) -> None:
-        self.grbl.write(b"[JOB:" + seal(text) + b"]\r\n")
+        grbl = self.grbl
+        grbl.write(b"[JOB:" + seal(text) + b"]\r\n", grbl.usb and not grbl.locked)
 
     def report(self) -> None:
         holds, state = self.supervisor.holds, self.state

@@ -1,4 +1,7 @@
-"""Grbl's status report, the answer to `?`."""
+"""Grbl's status report, the answer to `?`.
+
+It is made as bytes, because MicroPython looks up each new str among all of its names.
+"""
 
 from math import sqrt
 
@@ -12,29 +15,33 @@ if TYPE_CHECKING:
     from inkstep.protocols.grbl import Protocol
 
 
+def _millimetres(x: float, y: float, z: float) -> bytes:
+    return b"%.3f,%.3f,%.3f" % (x / 1e6, y / 1e6, z / 1e6)
+
+
 def coordinates(nanometres: "Sequence[float]") -> str:
-    return "%.3f,%.3f,%.3f" % tuple(each / 1e6 for each in nanometres)
+    return _millimetres(*nanometres).decode()
 
 
-def status(grbl: "Protocol") -> str:
+def status(grbl: "Protocol") -> bytes:
     machine, interpreter, mask = grbl.machine, grbl.interpreter, grbl.kept["report"]
     engine, planner = machine.engine, machine.planner
     system, shift = interpreter.offsets[interpreter.modes[SYSTEM] // 10 - 54], interpreter.shift
-    offset = [system[axis] + shift[axis] for axis in (0, 1, 2)]
-    x, y = machine.position
-    place = [x * 1e6, y * 1e6, interpreter.position[2]]
-    if not mask & 1:
-        place = [place[axis] - offset[axis] for axis in (0, 1, 2)]
-    text = "<%s|%sPos:%s" % (grbl.state(), "WM"[mask & 1], coordinates(place))
+    dx, dy, dz = system[0] + shift[0], system[1] + shift[1], system[2] + shift[2]
+    (x, y), z = machine.position, interpreter.position[2]
+    text = b"<" + grbl.state().encode()
+    if mask & 1:
+        text += b"|MPos:" + _millimetres(x * 1e6, y * 1e6, z)
+    else:
+        text += b"|WPos:" + _millimetres(x * 1e6 - dx, y * 1e6 - dy, z - dz)
     if mask & 2:
-        room = engine.capacity - engine.queued(), grbl.room()
-        text += "|Bf:%d,%d" % room
-    speed = sqrt(engine.state[SPEED] / planner.squared)
-    text += "|FS:%.0f,%.0f" % (speed * 60, machine.power * interpreter.max_power)
-    pins = "D" if "lid" in grbl.supervisor.holds else ""
+        text += b"|Bf:%d,%d" % (engine.capacity - engine.queued(), grbl.room())
+    feed = sqrt(engine.state[SPEED] / planner.squared) * 60
+    text += b"|FS:%d,%d" % (round(feed), round(machine.power * interpreter.max_power))
+    pins = b"D" if "lid" in grbl.supervisor.holds else b""
     for options, switch in zip(machine.config["homing"], machine.limits.switches):
         if switch.pressed:
-            pins += options["axis"].upper()
-    percents = planner.feed_percent, planner.rapid_percent, getattr(machine.tool, "scale", 1) * 100
-    text += (pins and "|Pn:" + pins) + "|WCO:" + coordinates(offset)
-    return text + "|Ov:%.0f,%.0f,%.0f>" % percents
+            pins += options["axis"].upper().encode()
+    text += (pins and b"|Pn:" + pins) + b"|WCO:" + _millimetres(dx, dy, dz)
+    power = round(getattr(machine.tool, "scale", 1) * 100)
+    return text + b"|Ov:%d,%d,%d>\r\n" % (planner.feed_percent, planner.rapid_percent, power)

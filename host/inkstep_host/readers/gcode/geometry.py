@@ -83,7 +83,7 @@ class Geometry:
     def up(self) -> None:
         pass
 
-    def dwell(self, seconds: float, dark: bool = False) -> None:
+    def dwell(self, seconds: float) -> None:
         pass
 
     def pause(self) -> None:

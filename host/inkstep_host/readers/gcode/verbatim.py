@@ -95,6 +95,6 @@ class _Board(Geometry):
         self.move(x, y)
         self._note(*powers)
 
-    def dwell(self, seconds: float, dark: bool = False) -> None:
-        if seconds and self._mode == "M3" and not dark:
+    def dwell(self, seconds: float) -> None:
+        if seconds and self._mode == "M3":
             self._note(self._power)

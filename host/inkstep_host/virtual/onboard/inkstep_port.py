@@ -107,6 +107,9 @@ class Port:
     def usb_closed(self) -> bool:
         return bool(link.inputs()[4])
 
+    def calls_left(self) -> int:
+        return 99
+
     def idle(self) -> None:
         link.idle()
 
