@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
-C_FILES := $(wildcard native/*/*.[ch] host/inkstep_host/emulator/fast/*.[ch])
+C_FILES := $(wildcard native/*/*.[ch] host/inkstep_host/virtual/emulator/fast/*.[ch])
 
 .PHONY: demo test senders lint native check-native sanitize bench
 

@@ -14,10 +14,10 @@ import numpy as np
 from measuring import verdict
 
 from inkstep_host import machines
-from inkstep_host.emulator import EmulatedPico
-from inkstep_host.joints import kinematics_of
 from inkstep_host.machines.fields import Table
-from inkstep_host.plan import plan
+from inkstep_host.machines.joints import kinematics_of
+from inkstep_host.machines.plan import plan
+from inkstep_host.virtual.emulator import EmulatedPico
 
 CENTRE, RADIUS_MM = np.array([-101.6, 184.15]), 44
 START = "G0 X-57.6 Y184.15"

@@ -23,12 +23,14 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from inkstep_host import boards, bundle, machines
-from inkstep_host.job import Job
+from inkstep_host import machines
+from inkstep_host.board import bundle
+from inkstep_host.board.sender.session import StreamedJob
+from inkstep_host.board.sender.stream import Halted
+from inkstep_host.board.sender.wire import Silent, Wire
+from inkstep_host.convert.job import Job
+from inkstep_host.machines import boards
 from inkstep_host.machines.fields import Table
-from inkstep_host.sender.session import StreamedJob
-from inkstep_host.sender.stream import Halted
-from inkstep_host.sender.wire import Silent, Wire
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.uart_port import UartPort
 

@@ -14,11 +14,14 @@ import zlib
 from arm import answer_pings
 from measuring import verdict
 
-from inkstep_host import boards, bundle, machines, resources
-from inkstep_host.emulator import BoardError, EmulatedPico
-from inkstep_host.errors import InkstepError
-from inkstep_host.joints import kinematics_of
+from inkstep_host import machines
+from inkstep_host.base import resources
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.board import bundle
+from inkstep_host.machines import boards
 from inkstep_host.machines.fields import Table
+from inkstep_host.machines.joints import kinematics_of
+from inkstep_host.virtual.emulator import BoardError, EmulatedPico
 
 KB = 1024
 FLASH_TARGET, HEAP_TARGET = 44 * KB, 64 * KB

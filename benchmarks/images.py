@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from inkstep_host.readers.image import read_image
-from inkstep_host.settings import TRACING_MODES, ImageOptions
+from inkstep_host.convert.readers.image import read_image
+from inkstep_host.convert.settings import TRACING_MODES, ImageOptions
 
 SIDE_PX = 200
 WIDTHS_PX = (1.5, 2, 3, 4, 6, 9)

@@ -17,11 +17,11 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from inkstep_host import machines
-from inkstep_host.job import Job
-from inkstep_host.pipeline import build_job
-from inkstep_host.settings import ImageOptions, JobOptions, Placement, RasterOptions
-from inkstep_host.simulation import simulate
+from inkstep_host.convert.job import Job
+from inkstep_host.convert.pipeline import build_job
+from inkstep_host.convert.settings import ImageOptions, JobOptions, Placement, RasterOptions
 from inkstep_host.virtual.board import VirtualBoard
+from inkstep_host.virtual.simulation import simulate
 
 _WATCH_MEMORY = """
 import gc, inkstep, json
@@ -107,7 +107,7 @@ def estimate(folder: Path) -> bool:
 
 def rate(folder: Path, pixels_per_s: int = 10_000, compress: bool = True) -> bool:
     """One row of 24,000 pixels, a step each. That is six times what the pixel ring can hide."""
-    from inkstep_host.emulator import EmulatedPico
+    from inkstep_host.virtual.emulator import EmulatedPico
 
     config = machines.load("laser", homing=[], max_speed=400, acceleration=20_000)
     config["tool"]["pwm_hz"] = pixels_per_s

@@ -19,7 +19,7 @@ from xml.etree import ElementTree
 
 from measuring import INKSTEP, Cost, measure, verdict
 
-from inkstep_host.resources import MACHINES
+from inkstep_host.base.resources import MACHINES
 
 MM_PER_PX = 25.4 / 96
 

@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from inkstep_host import machines, selftest
-from inkstep_host.emulator import EmulatedPico
-from inkstep_host.errors import InkstepError
-from inkstep_host.sender.stream import Stream, bare
-from inkstep_host.sender.wire import Wire
+from inkstep_host import machines
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.board import selftest
+from inkstep_host.board.sender.stream import Stream, bare
+from inkstep_host.board.sender.wire import Wire
+from inkstep_host.virtual.emulator import EmulatedPico
 
 RAMP_S = 0.2  # on the circle, where the turn takes most of the acceleration
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from measuring import verdict
 
 from inkstep.protocols.packets import WORD, encode
-from inkstep_host.picture import FRAME, INK, TRAVEL
+from inkstep_host.pictures.picture import FRAME, INK, TRAVEL
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.pins import Floats
 

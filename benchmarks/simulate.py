@@ -12,7 +12,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from inkstep_host import boards, bundle, machines
+from inkstep_host import machines
+from inkstep_host.board import bundle
+from inkstep_host.machines import boards
 from inkstep_host.virtual.board import VirtualBoard
 
 HEAP_KB = 128

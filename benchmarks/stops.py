@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from inkstep_host import machines
-from inkstep_host.emulator import EmulatedPico
+from inkstep_host.virtual.emulator import EmulatedPico
 
 # A limit switch is debounced for 8 ms. The promise of 10 ms is for the others.
 LIMITS_S = {"kill": 0.01, "lid": 0.01, "limit": 0.012, "soft reset": 0.01}

@@ -6,8 +6,8 @@ inkstep draw examples/hello_circle.svg
 
 import numpy as np
 
-from inkstep_host.readers.text import read_text
-from inkstep_host.settings import TextOptions
+from inkstep_host.convert.readers.text import read_text
+from inkstep_host.convert.settings import TextOptions
 
 PAGE_MM = 80
 RADIUS_MM = 30

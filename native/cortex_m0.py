@@ -10,7 +10,7 @@ from typing import Any
 import unicorn
 from unicorn import arm_const
 
-from inkstep_host.resources import PREBUILT
+from inkstep_host.base.resources import PREBUILT
 
 _RAM, _RAM_SIZE = 0x2000_0000, 0x40_0000
 _RUNTIME = 0x1000_0000  # one `bx lr` for each entry of MicroPython's function table

@@ -6,7 +6,8 @@ import sys
 from contextlib import contextmanager
 
 import support
-from inkstep_host import cli, link
+from inkstep_host.board import link
+from inkstep_host.commands import cli
 
 
 class Bench:

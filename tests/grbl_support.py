@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from inkstep_host import machines, resources
+from inkstep_host import machines
+from inkstep_host.base import resources
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.uart_port import IDLE, UartPort
 from support import distance_to_polyline

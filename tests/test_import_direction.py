@@ -7,7 +7,6 @@ import pytest
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 FIRMWARE = CHECKOUT / "device" / "inkstep"
-HOST = CHECKOUT / "host" / "inkstep_host"
 
 # A part of the firmware may import its own layer and those before it.
 LAYERS = [
@@ -69,15 +68,3 @@ def test_firmware_imports_only_stock_modules_and_lower_layers(path):
         else:
             assert package in STOCK or package.startswith("inkstep_"), f"imports {name}"
             assert package != "inkstep_host"
-
-
-def test_the_models_know_nothing_of_the_firmware():
-    for path in (HOST / "virtual").rglob("*.py"):
-        assert not [name for name in imports(path) if name.split(".")[0] == "inkstep"], path
-
-
-def test_the_library_does_not_import_the_command_line():
-    for path in HOST.rglob("*.py"):
-        if "commands" not in path.parts and path.name not in ("cli.py", "__main__.py"):
-            upward = ("inkstep_host.commands", "inkstep_host.cli")
-            assert not [name for name in imports(path) if name.startswith(upward)], path

@@ -2,6 +2,6 @@
 
 import sys
 
-from inkstep_host.cli import main
+from inkstep_host.commands.cli import main
 
 sys.exit(main())

@@ -13,7 +13,9 @@ from inkstep import compat
 from inkstep.machine import Machine
 from inkstep.motion.engine import Engine
 from inkstep.motors.stepdir import Motor
-from inkstep_host import boards, machines, resources
+from inkstep_host import machines
+from inkstep_host.base import resources
+from inkstep_host.machines import boards
 
 NEVER = float("inf")
 

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from inkstep_host.emulator import IMAGE_VARIABLE, EmulatedPico
+from inkstep_host.virtual.emulator import IMAGE_VARIABLE, EmulatedPico
 
 
 @pytest.fixture(scope="session")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from inkstep_host import machines
-from inkstep_host.job import Job
-from inkstep_host.sender.session import StreamedJob
-from inkstep_host.sender.wire import Wire
+from inkstep_host.board.sender.session import StreamedJob
+from inkstep_host.board.sender.wire import Wire
+from inkstep_host.convert.job import Job
 
 
 @pytest.fixture

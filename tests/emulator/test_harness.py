@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from inkstep_host.emulator import fast
+from inkstep_host.virtual.emulator import fast
 
 needs_the_loop = pytest.mark.skipif(bool(fast.missing()), reason=f"no fast loop: {fast.missing()}")
 

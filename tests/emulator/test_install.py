@@ -6,8 +6,9 @@ import struct
 
 import serial
 
-from inkstep_host import cli, selftest
-from inkstep_host.emulator import IMAGE_VARIABLE
+from inkstep_host.board import selftest
+from inkstep_host.commands import cli
+from inkstep_host.virtual.emulator import IMAGE_VARIABLE
 
 
 class Cable:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from inkstep_host import machines
-from inkstep_host.emulator import BoardError
+from inkstep_host.virtual.emulator import BoardError
 
 OPEN = "import inkstep, machine, time; m = inkstep.open()"
 BURN = "m.zero(); m.down(1); m.line(300, 100, speed=60)"

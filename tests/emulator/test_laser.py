@@ -3,7 +3,7 @@
 import pytest
 
 from inkstep_host import machines
-from inkstep_host.emulator import BoardError
+from inkstep_host.virtual.emulator import BoardError
 
 BURN_LIMIT_S = 0.1
 OPEN = "import inkstep; m = inkstep.open(); m.zero()"

@@ -3,7 +3,7 @@
 import pytest
 import stops
 
-from inkstep_host.emulator import fast
+from inkstep_host.virtual.emulator import fast
 
 
 @pytest.mark.parametrize("state", stops.STATES)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from inkstep_host import resources
+from inkstep_host.base import resources
 from scenario import LEVEL, STEP, TICK_HZ, TOOL
 
 SCRIPT = """

@@ -20,9 +20,9 @@ from arm_support import (
     strokes,
 )
 from inkstep_host import machines
-from inkstep_host.joints import kinematics_of
-from inkstep_host.pipeline import build_job
-from inkstep_host.settings import JobOptions, Placement
+from inkstep_host.convert.pipeline import build_job
+from inkstep_host.convert.settings import JobOptions, Placement
+from inkstep_host.machines.joints import kinematics_of
 from inkstep_host.virtual.board import VirtualBoard
 from support import run
 

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from inkstep_host import chart, cli, machines
+from inkstep_host import machines
+from inkstep_host.commands import cli
+from inkstep_host.pictures import chart
 from inkstep_host.virtual.board import VirtualBoard
 from support import distance_to_segment, run
 

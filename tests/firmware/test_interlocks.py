@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from inkstep_host import boards, bundle, machines
+from inkstep_host import machines
+from inkstep_host.board import bundle
+from inkstep_host.machines import boards
 from inkstep_host.virtual.board import VirtualBoard
 from support import run
 

@@ -6,8 +6,8 @@ from PIL import Image
 from pytest import approx
 
 from inkstep_host import machines
-from inkstep_host.pipeline import build_job
-from inkstep_host.settings import ImageOptions, JobOptions, Placement, RasterOptions
+from inkstep_host.convert.pipeline import build_job
+from inkstep_host.convert.settings import ImageOptions, JobOptions, Placement, RasterOptions
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.workpiece import Workpiece
 from support import run

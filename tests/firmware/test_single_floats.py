@@ -26,7 +26,8 @@ class Rewrite(ast.NodeTransformer):
         viper = any("viper" in ast.unparse(each) for each in node.decorator_list)
         return node if viper else self.generic_visit(node)
 
-from inkstep_host import machines, plan
+from inkstep_host import machines
+from inkstep_host.machines import plan
 machine = plan._PlannedMachine(machines.load("plotter"))
 gcode = plan.Interpreter(machine)
 gcode.execute(b"G0 X150 Y140")

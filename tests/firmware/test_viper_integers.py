@@ -10,7 +10,7 @@ import random
 import pytest
 
 from inkstep.motion import maths
-from inkstep_host import resources
+from inkstep_host.base import resources
 from support import run_rewritten
 
 SCRIPT = """
@@ -33,7 +33,8 @@ class Wrap(ast.NodeTransformer):
         return ast.Call(ast.Name("checked", ast.Load()), [self.generic_visit(node)], [])
 
 from inkstep.machine import Machine
-from inkstep_host import machines, plan
+from inkstep_host import machines
+from inkstep_host.machines import plan
 
 rng = random.Random(9)
 def spread(low, high):

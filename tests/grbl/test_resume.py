@@ -12,11 +12,13 @@ import pytest
 from grbl_support import check_drawing, circle, connected, machine_with_grbl
 from inkstep.gcode.interpreter import Interpreter
 from inkstep.gcode.rehearsal import Rehearsal
-from inkstep_host import boards, bundle, machines
-from inkstep_host.job import Job
-from inkstep_host.sender import replay
-from inkstep_host.sender.session import StreamedJob
-from inkstep_host.sender.wire import Wire, frame
+from inkstep_host import machines
+from inkstep_host.board import bundle
+from inkstep_host.board.sender import replay
+from inkstep_host.board.sender.session import StreamedJob
+from inkstep_host.board.sender.wire import Wire, frame
+from inkstep_host.convert.job import Job
+from inkstep_host.machines import boards
 from inkstep_host.virtual.board import FirmwareError, VirtualBoard
 from inkstep_host.virtual.uart_port import IDLE
 from support import run

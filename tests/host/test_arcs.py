@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import shapely
 
-from inkstep_host.arcs import fit_arcs
-from inkstep_host.writer import JobWriter
+from inkstep_host.convert.arcs import fit_arcs
+from inkstep_host.convert.writer import JobWriter
 from job_reader import PEN, read_marks
 
 

@@ -11,10 +11,12 @@ import shapely
 from PIL import Image, ImageDraw
 
 from arm_support import LINKS, WINDOW, arm, forward, gap, ring, strokes
-from inkstep_host import calibration, joints, machines
-from inkstep_host.cli import main
-from inkstep_host.errors import InkstepError
-from inkstep_host.pipeline import build_job
+from inkstep_host import machines
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.commands.cli import main
+from inkstep_host.convert import calibration
+from inkstep_host.convert.pipeline import build_job
+from inkstep_host.machines import joints
 from inkstep_host.virtual.board import VirtualBoard
 from support import run
 

@@ -14,8 +14,12 @@ import support
 from arm_support import forward, gap, strokes
 from board_support import complaint
 from grbl_support import connected, machine_with_grbl
-from inkstep_host import boards, bundle, cli, machines, resources
-from inkstep_host.bundle import joiner, modules
+from inkstep_host import machines
+from inkstep_host.base import resources
+from inkstep_host.board import bundle
+from inkstep_host.board.bundle import joiner, modules
+from inkstep_host.commands import cli
+from inkstep_host.machines import boards
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.uart_port import IDLE
 

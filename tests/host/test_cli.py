@@ -15,8 +15,8 @@ import pytest
 from PIL import Image
 from pytest import approx
 
-from inkstep_host import files
-from inkstep_host.cli import main
+from inkstep_host.base import files
+from inkstep_host.commands.cli import main
 from job_reader import read_marks
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -231,7 +231,8 @@ def test_the_overlay_follows_the_placement(inkstep):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, inkstep_host.cli as c; c.build_parser().format_help(); print(*sys.modules)"
+    code = "import sys, inkstep_host.commands.cli as c\n"
+    code += "c.build_parser().format_help(); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "inkstep_host.commands.preview" in modules
     assert not {"numpy", "matplotlib", "PIL", "svgelements", "scipy", "shapely"} & set(modules)

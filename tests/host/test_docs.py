@@ -10,7 +10,7 @@ from textwrap import dedent
 
 import pytest
 
-from inkstep_host import cli
+from inkstep_host.commands import cli
 
 CHECKOUT = Path(__file__).parents[2]
 PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]

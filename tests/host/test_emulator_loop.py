@@ -12,9 +12,9 @@ from rp2040py.rp2040 import RP2040
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 from unicorn import arm_const
 
-from inkstep_host.emulator import fast
-from inkstep_host.emulator.chip import Chip
-from inkstep_host.errors import InkstepError
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.virtual.emulator import fast
+from inkstep_host.virtual.emulator.chip import Chip
 
 needs_the_loop = pytest.mark.skipif(bool(fast.missing()), reason=f"no fast loop: {fast.missing()}")
 
@@ -219,7 +219,7 @@ def test_processes_that_start_together_build_once(tmp_path):
     compiler.write_text(f'#!/bin/sh\necho "$@" >> "{log}"\nexec {real} "$@" -O0\n')
     compiler.chmod(0o755)
     environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path), "CC": str(compiler)}
-    code = "from inkstep_host.emulator import fast; assert fast.loop_class()"
+    code = "from inkstep_host.virtual.emulator import fast; assert fast.loop_class()"
     processes = [subprocess.Popen([sys.executable, "-c", code], env=environment) for _ in range(2)]
     assert [process.wait() for process in processes] == [0, 0]
     assert log.read_text().count("cortex.c") == 1
@@ -228,7 +228,7 @@ def test_processes_that_start_together_build_once(tmp_path):
 @needs_the_loop
 def test_a_compiler_that_fails_gives_a_warning_and_no_fast_loop(tmp_path):
     environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path), "CC": "false"}
-    code = "from inkstep_host.emulator import fast; assert fast.loop_class() is None"
+    code = "from inkstep_host.virtual.emulator import fast; assert fast.loop_class() is None"
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
     assert done.returncode == 0 and b"fast loop did not build" in done.stderr
 

@@ -6,9 +6,9 @@ import math
 import pytest
 from pytest import approx
 
-from inkstep_host.errors import InkstepError
-from inkstep_host.pipeline import build_job
-from inkstep_host.settings import GcodeOptions, JobOptions, Placement
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.convert.pipeline import build_job
+from inkstep_host.convert.settings import GcodeOptions, JobOptions, Placement
 from job_reader import PEN, read_marks
 
 LASER = {**PEN, "name": "laser", "tool": {"type": "laser", "max_power": 1000}}

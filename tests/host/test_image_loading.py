@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from inkstep_host.errors import InkstepError
-from inkstep_host.readers.image.loading import MAX_FILE_BYTES, load_grey
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.convert.readers.image.loading import MAX_FILE_BYTES, load_grey
 
 
 @pytest.fixture

@@ -8,10 +8,10 @@ import shapely
 from PIL import Image
 from shapely import LineString, MultiLineString, Point, affinity
 
+from inkstep_host.base.errors import InkstepError
 from inkstep_host.commands import image_options as flags
-from inkstep_host.errors import InkstepError
-from inkstep_host.readers.image import read_image
-from inkstep_host.settings import TRACING_MODES, ImageOptions, TextOptions
+from inkstep_host.convert.readers.image import read_image
+from inkstep_host.convert.settings import TRACING_MODES, ImageOptions, TextOptions
 
 SIDE = 120
 X, Y = np.meshgrid(np.arange(SIDE) + 0.5, np.arange(SIDE)[::-1] + 0.5)
@@ -146,7 +146,7 @@ def test_warnings_point_to_a_better_flag(read):
 
 
 def test_texture_is_traced_more_coarsely_unless_a_resolution_is_given(read, monkeypatch):
-    monkeypatch.setattr("inkstep_host.readers.image.tracing._MOST_BORDER_PX", 3000)
+    monkeypatch.setattr("inkstep_host.convert.readers.image.tracing._MOST_BORDER_PX", 3000)
     stripes = 255 * (X % 8 > 4)
     assert "very detailed" in read(stripes, mode="outline").warnings[0]
     assert not read(stripes, mode="outline", resolution_px=SIDE).warnings

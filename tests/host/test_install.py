@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from board_support import bench, complaint, printed_json
-from inkstep_host import board_files, bundle, installer, link, resources, target
+from inkstep_host.base import resources
+from inkstep_host.board import board_files, bundle, installer, link, target
 from inkstep_host.virtual.board import VirtualBoard
 
 # MicroPython's own FAT driver on 64 KB, with the files that a Black Pill comes with.

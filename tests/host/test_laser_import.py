@@ -3,10 +3,11 @@
 import pytest
 from pytest import approx
 
-from inkstep_host import cli, machines
-from inkstep_host.errors import InkstepError
-from inkstep_host.pipeline import build_job
-from inkstep_host.settings import GcodeOptions, JobOptions
+from inkstep_host import machines
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.commands import cli
+from inkstep_host.convert.pipeline import build_job
+from inkstep_host.convert.settings import GcodeOptions, JobOptions
 from laser_controllers import burns
 
 LASER = machines.load("laser")

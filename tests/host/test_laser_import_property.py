@@ -10,8 +10,8 @@ import pytest
 from pytest import approx
 
 from inkstep_host import machines
-from inkstep_host.pipeline import build_job
-from inkstep_host.settings import GcodeOptions, JobOptions, Placement
+from inkstep_host.convert.pipeline import build_job
+from inkstep_host.convert.settings import GcodeOptions, JobOptions, Placement
 from inkstep_host.virtual.board import VirtualBoard
 from laser_controllers import burns
 from laser_styles import STYLES, sample

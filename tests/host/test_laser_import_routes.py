@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from board_support import bench, complaint, printed_json
-from inkstep_host import cli
+from inkstep_host.commands import cli
 
 # The beam is fan 1, at 80 % from X10 to X20, while fan 0 blows.
 SOURCE = "G0 X10 Y10\nM106\nM106 P1 S80\nG1 X20 F1200\nM107 P1\nG1 X40\n"

@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 from board_support import bench, complaint
-from inkstep_host import cli, link, resources
+from inkstep_host.base import resources
+from inkstep_host.board import link
+from inkstep_host.commands import cli
 
 PAGE = Path(__file__).parents[2] / "docs" / "live-editing.md"
 RELOAD = ("exec", "import inkstep; inkstep.reload()")

@@ -2,8 +2,9 @@
 
 import pytest
 
-from inkstep_host import machines, resources
-from inkstep_host.errors import InkstepError
+from inkstep_host import machines
+from inkstep_host.base import resources
+from inkstep_host.base.errors import InkstepError
 
 PLOTTER = (resources.MACHINES / "plotter.toml").read_text()
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import shapely
 
-from inkstep_host.ordering import drawn_mm, order_strokes, travel_mm
-from inkstep_host.ordering.retrace import retrace
+from inkstep_host.convert.ordering import drawn_mm, order_strokes, travel_mm
+from inkstep_host.convert.ordering.retrace import retrace
 
 
 def line(*points):

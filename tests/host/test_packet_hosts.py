@@ -13,7 +13,8 @@ import pytest
 import serial
 from mpremote.transport_serial import SerialTransport
 
-from inkstep_host import cli, resources
+from inkstep_host.base import resources
+from inkstep_host.commands import cli
 from support import distance_to_segment, virtual_command
 
 MANUAL = Path(__file__).parents[2] / "docs" / "packets.md"

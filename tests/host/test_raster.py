@@ -11,12 +11,12 @@ from PIL import Image
 from pytest import approx
 
 from inkstep_host import machines
-from inkstep_host.cli import main
-from inkstep_host.errors import InkstepError
-from inkstep_host.pipeline import build_job
-from inkstep_host.plan import plan
-from inkstep_host.raster.shades import to_levels
-from inkstep_host.settings import JobOptions, Placement, RasterOptions
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.commands.cli import main
+from inkstep_host.convert.pipeline import build_job
+from inkstep_host.convert.raster.shades import to_levels
+from inkstep_host.convert.settings import JobOptions, Placement, RasterOptions
+from inkstep_host.machines.plan import plan
 
 RAMP = np.tile(np.arange(256, dtype=np.uint8), (4, 1))
 RINGS = """<svg xmlns="http://www.w3.org/2000/svg" width="50mm" height="50mm" viewBox="0 0 50 50">

@@ -8,8 +8,8 @@ import pytest
 import serial
 from serial.tools.list_ports_common import ListPortInfo
 
-from inkstep_host import link, serial_ports
-from inkstep_host.errors import InkstepError
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.board import link, serial_ports
 
 PICO, PYBOARD, ADAPTER, BUILT_IN = (0x2E8A, 5), (0xF055, 0x9800), (0x1A86, 0x7523), (None, None)
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from inkstep_host import cli
-from inkstep_host.marks import Path
-from inkstep_host.simulation import largest_error
+from inkstep_host.base.marks import Path
+from inkstep_host.commands import cli
 from inkstep_host.virtual.board import FirmwareError, VirtualBoard
+from inkstep_host.virtual.simulation import largest_error
 from support import run, virtual_command
 
 SVG = """<svg xmlns="http://www.w3.org/2000/svg" width="100mm" height="100mm" viewBox="0 0 100 100"

@@ -9,10 +9,10 @@ import pytest
 import shapely
 from pytest import approx
 
-from inkstep_host.errors import InkstepError
-from inkstep_host.pipeline import build_job
-from inkstep_host.readers.svg import list_layers
-from inkstep_host.settings import JobOptions, Placement, SvgOptions
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.convert.pipeline import build_job
+from inkstep_host.convert.readers.svg import list_layers
+from inkstep_host.convert.settings import JobOptions, Placement, SvgOptions
 from job_reader import PEN, read_marks
 
 PAGE = 'width="100mm" height="100mm" viewBox="0 0 100 100"'

@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from inkstep_host.errors import InkstepError
-from inkstep_host.readers.text import MAX_CHARACTERS, font_names, read_text
-from inkstep_host.settings import TextOptions
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.convert.readers.text import MAX_CHARACTERS, font_names, read_text
+from inkstep_host.convert.settings import TextOptions
 
 
 def points(text, **options):

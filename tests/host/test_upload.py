@@ -5,7 +5,9 @@ import gzip
 import pytest
 
 from board_support import bench, complaint, printed_json
-from inkstep_host import board_files, cli, link, resources
+from inkstep_host.base import resources
+from inkstep_host.board import board_files, link
+from inkstep_host.commands import cli
 
 SVG = """<svg xmlns="http://www.w3.org/2000/svg" width="40mm" height="40mm" viewBox="0 0 40 40">
 <path d="M 10 30 L 30 30 L 30 15" fill="none" stroke="black"/></svg>"""

@@ -13,9 +13,13 @@ import pytest
 
 from board_support import bench, complaint, printed_json
 from host.test_bundle import stock_uf2
-from inkstep_host import boards, bundle, cli, installer, link, machines, resources
-from inkstep_host.board_files import BoardFiles
-from inkstep_host.installed import Installed
+from inkstep_host import machines
+from inkstep_host.base import resources
+from inkstep_host.board import bundle, installer, link
+from inkstep_host.board.board_files import BoardFiles
+from inkstep_host.board.installed import Installed
+from inkstep_host.commands import cli
+from inkstep_host.machines import boards
 
 
 @pytest.fixture

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from inkstep_host import boards, machines, resources
-from inkstep_host.errors import InkstepError
+from inkstep_host import machines
+from inkstep_host.base import resources
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.machines import boards
 
 MACHINES = sorted(path.stem for path in resources.MACHINES.glob("*.toml"))
 MANUAL = Path(__file__).parents[2] / "docs" / "boards.md"

@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 from chip_models import pio, registers, rp2, stm32
-from inkstep_host import boards
-from inkstep_host.chips import CHIPS
+from inkstep_host.machines import boards
+from inkstep_host.machines.chips import CHIPS
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ import pytest
 import serial
 import shapely
 
-from inkstep_host.cli import main
+from inkstep_host.commands.cli import main
 from inkstep_host.virtual.uart_port import UartPort
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offered"))

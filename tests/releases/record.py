@@ -21,7 +21,8 @@ import numpy as np
 import serial
 from harness import HOME, grbl, inkstep, marks, read_help, read_trace, served
 
-from inkstep_host import boards, machines
+from inkstep_host import machines
+from inkstep_host.machines import boards
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 

@@ -3,8 +3,9 @@
 import re
 import sys
 
-from inkstep_host import machines, resources
-from inkstep_host.errors import InkstepError, one_line
+from inkstep_host import machines
+from inkstep_host.base import resources
+from inkstep_host.base.errors import InkstepError, one_line
 
 
 def on_terminal() -> bool:

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from inkstep_host import units
-from inkstep_host.errors import one_line
+from inkstep_host.base import units
+from inkstep_host.base.errors import one_line
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

@@ -36,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from inkstep_host import calibration, machines
+    from inkstep_host import machines
+    from inkstep_host.convert import calibration
 
     if args.distances and args.output:
         args.usage_error("-o writes the pattern, so it takes no distances")
@@ -60,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _write_pattern(config: dict[str, Any], output: str, as_json: bool) -> None:
-    from inkstep_host import calibration
+    from inkstep_host.convert import calibration
 
     job, dots = calibration.pattern(config), calibration.dots(config)
     job.save(output)

@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from inkstep_host import chart
-    from inkstep_host.files import refuse_to_overwrite
+    from inkstep_host.base.files import refuse_to_overwrite
+    from inkstep_host.pictures import chart
 
     output = args.output or args.log.stem + ".png"
     refuse_to_overwrite(args.log, output)

@@ -4,9 +4,9 @@ import argparse
 import json
 from pathlib import Path
 
+from inkstep_host.base.errors import InkstepError, one_line
 from inkstep_host.commands import options
 from inkstep_host.commands._summary import print_summary
-from inkstep_host.errors import InkstepError, one_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,8 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from inkstep_host.files import refuse_to_overwrite
-    from inkstep_host.readers.kinds import KINDS
+    from inkstep_host.base.files import refuse_to_overwrite
+    from inkstep_host.convert.readers.kinds import KINDS
 
     if args.list_layers:
         return _list_layers(args)
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         figures = job.summary()
     if output.lower().removesuffix(".gz").endswith(".waypoints"):
-        from inkstep_host.waypoints import as_waypoints
+        from inkstep_host.convert.waypoints import as_waypoints
 
         job = as_waypoints(job)
         figures["warnings"] = job.warnings
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _list_layers(args: argparse.Namespace) -> int:
-    from inkstep_host.readers.svg import list_layers
+    from inkstep_host.convert.readers.svg import list_layers
 
     if args.input is None:
         args.usage_error("--list-layers needs an SVG file")

@@ -13,14 +13,14 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from inkstep_host.base.errors import InkstepError
 from inkstep_host.commands import link_options, options
 from inkstep_host.commands._summary import describe, print_warnings
-from inkstep_host.errors import InkstepError
 
 if TYPE_CHECKING:
-    from inkstep_host.job import Job
-    from inkstep_host.link import Link
-    from inkstep_host.sender.wire import Wire
+    from inkstep_host.board.link import Link
+    from inkstep_host.board.sender.wire import Wire
+    from inkstep_host.convert.job import Job
 
 _HELD = {
     "Hold": "the machine is paused: let it go on, or add --stop",
@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from inkstep_host.sender import console, saved
-    from inkstep_host.sender.session import StreamedJob
+    from inkstep_host.board.sender import console, saved
+    from inkstep_host.board.sender.session import StreamedJob
 
     has_input = not args.resume or args.input or args.text is not None
     if has_input:
@@ -85,8 +85,8 @@ def _connect(
     args: argparse.Namespace, has_input: bool
 ) -> Iterator[tuple[Wire, dict[str, Any], Job | None]]:
     """The board with Grbl on its port, its machine, and the job if there is an input."""
-    from inkstep_host import link, serial_ports
-    from inkstep_host.sender.wire import HOLD, RESET, SerialPort, Silent, Wire
+    from inkstep_host.board import link, serial_ports
+    from inkstep_host.board.sender.wire import HOLD, RESET, SerialPort, Silent, Wire
 
     board = link.Link(serial_ports.open_transport(args.port))
     try:
@@ -131,7 +131,7 @@ def _by_name(
 ) -> tuple[dict[str, Any], Job | None]:
     """A UART has no REPL to ask, so the machine file must be on this computer."""
     from inkstep_host import machines
-    from inkstep_host.pipeline import build_job
+    from inkstep_host.convert.pipeline import build_job
 
     try:
         config = machines.load(args.machine or name)

@@ -19,10 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from inkstep_host import files
-    from inkstep_host.bundle.uf2 import Firmware
+    from inkstep_host.base import files
+    from inkstep_host.board.bundle.uf2 import Firmware
+    from inkstep_host.board.target import Hardware, Target, require_version
     from inkstep_host.commands._questions import choose_machine, on_terminal
-    from inkstep_host.target import Hardware, Target, require_version
 
     files.refuse_to_overwrite(args.base, args.output)
     firmware = Firmware(args.base)

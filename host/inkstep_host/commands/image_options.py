@@ -4,9 +4,9 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
+from inkstep_host.base.units import length_mm
 from inkstep_host.commands._values import checked, whole
-from inkstep_host.settings import ALIGNMENTS, MODES, ImageOptions, TextOptions
-from inkstep_host.units import length_mm
+from inkstep_host.convert.settings import ALIGNMENTS, MODES, ImageOptions, TextOptions
 
 
 def add_image_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,9 @@ import argparse
 import dataclasses
 import json
 
+from inkstep_host.base.errors import InkstepError
 from inkstep_host.commands import link_options
 from inkstep_host.commands._summary import print_warnings
-from inkstep_host.errors import InkstepError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from inkstep_host import boards, link, machines
+    from inkstep_host import machines
+    from inkstep_host.board import link
+    from inkstep_host.board.installer import Installer
     from inkstep_host.commands._questions import choose_machine, confirm, on_terminal
-    from inkstep_host.installer import Installer
+    from inkstep_host.machines import boards
 
     if args.machine:  # a mistake in a file needs no board to be found
         machines.load(args.machine)

@@ -3,8 +3,9 @@
 import argparse
 import re
 
-from inkstep_host import settings, units
+from inkstep_host.base import units
 from inkstep_host.commands._values import checked, whole
+from inkstep_host.convert import settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

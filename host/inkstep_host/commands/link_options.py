@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from inkstep_host.commands import options
 
 if TYPE_CHECKING:
-    from inkstep_host.job import Job
-    from inkstep_host.link import Link
+    from inkstep_host.board.link import Link
+    from inkstep_host.convert.job import Job
 
 
 def add_port_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,8 +55,8 @@ def check_input(args: argparse.Namespace) -> None:
 def job_for_board(args: argparse.Namespace, board: "Link") -> "Job":
     """Convert the input for the machine on the board, with the settings that it has now."""
     from inkstep_host import machines
-    from inkstep_host.errors import InkstepError
-    from inkstep_host.pipeline import build_job
+    from inkstep_host.base.errors import InkstepError
+    from inkstep_host.convert.pipeline import build_job
 
     config = board.machine()
     if args.machine:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from inkstep_host import settings, units
+from inkstep_host.base import units
 from inkstep_host.commands import image_options, laser_options
 from inkstep_host.commands._values import checked, whole
+from inkstep_host.convert import settings
 
 if TYPE_CHECKING:
-    from inkstep_host.job import Job
+    from inkstep_host.convert.job import Job
 
 
 def add_machine_argument(parser: argparse.ArgumentParser) -> None:
@@ -211,6 +212,6 @@ def job_from_args(args: argparse.Namespace) -> Job:
     """Convert the input that the command line names."""
     options = job_options(args)
 
-    from inkstep_host.pipeline import build_job
+    from inkstep_host.convert.pipeline import build_job
 
     return build_job(args.input, args.machine, options, text=args.text)

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
+from inkstep_host.base.errors import one_line
 from inkstep_host.commands import options
 from inkstep_host.commands._summary import describe, print_summary
-from inkstep_host.errors import one_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,9 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from inkstep_host import picture
-    from inkstep_host.files import refuse_to_overwrite
-    from inkstep_host.readers.kinds import input_kind
+    from inkstep_host.base.files import refuse_to_overwrite
+    from inkstep_host.convert.readers.kinds import input_kind
+    from inkstep_host.pictures import picture
 
     source = Path(args.input or "text")
     output = args.output or Path(source.name.removesuffix(".gz")).stem + "-preview.png"
@@ -47,11 +47,11 @@ def run(args: argparse.Namespace) -> int:
     if paths and len(job.plan().blocks):
         joints = job.plan().blocks
         if is_arm:  # its steps are large enough to see
-            from inkstep_host.joints import stepped_paths
+            from inkstep_host.machines.joints import stepped_paths
 
             paths = stepped_paths(joints, job.config)
     if (args.overlay or (is_image and is_arm)) and job.page and job.transform:
-        from inkstep_host.readers.image.loading import load_grey
+        from inkstep_host.convert.readers.image.loading import load_grey
 
         underlay = picture.Underlay(
             load_grey(source, max_side=1600).pixels, job.page, job.transform

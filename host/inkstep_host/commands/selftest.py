@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from inkstep_host import link, selftest
+    from inkstep_host.board import link, selftest
 
     with link.connect(args.port, args.stop) as board:
         selftest.check_machine(board.machine())

@@ -16,8 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from inkstep_host import picture, simulation
-    from inkstep_host.files import refuse_to_overwrite
+    from inkstep_host.base.files import refuse_to_overwrite
+    from inkstep_host.pictures import picture
+    from inkstep_host.virtual import simulation
     from inkstep_host.virtual.board import require_micropython
 
     require_micropython()

@@ -5,7 +5,7 @@ import ast
 import sys
 from pathlib import Path
 
-from inkstep_host.errors import InkstepError
+from inkstep_host.base.errors import InkstepError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from inkstep_host import files, resources
-    from inkstep_host.bundle import modules
+    from inkstep_host.base import files, resources
+    from inkstep_host.board.bundle import modules
     from inkstep_host.machines.fields import suggestion
 
     known = {name or "__init__": path for name, path in modules.sources().items()}

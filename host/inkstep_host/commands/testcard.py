@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 
-from inkstep_host import units
+from inkstep_host.base import units
 from inkstep_host.commands._summary import print_summary
 from inkstep_host.commands._values import checked, whole
 
@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from inkstep_host import machines
-    from inkstep_host.raster.cards import Card
-    from inkstep_host.raster.scan import row_limits
+    from inkstep_host.convert.raster.cards import Card
+    from inkstep_host.convert.raster.scan import row_limits
 
     for flag in ("speed", "pulse_ms", "pulses", "scan_offset"):
         if getattr(args, flag) and flag not in _KINDS[args.kind]:

@@ -14,8 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from inkstep_host import link
-    from inkstep_host.uploader import Upload
+    from inkstep_host.board import link
+    from inkstep_host.board.uploader import Upload
 
     link_options.check_input(args)
     with link.connect(args.port, args.stop) as board:

@@ -1,11 +1,14 @@
-"""Machine files: reads the TOML, checks it, and fills in the defaults."""
+"""Machine and board files, chips, and the firmware's planner run here.
+
+This module reads a machine file's TOML, checks it, and fills in the defaults.
+"""
 
 import copy
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from inkstep_host import resources
-from inkstep_host.errors import InkstepError
+from inkstep_host.base import resources
+from inkstep_host.base.errors import InkstepError
 from inkstep_host.machines import fields
 from inkstep_host.machines.fields import Field, Invalid, Table, choice, flag, number, positive
 from inkstep_host.machines.model import check_model

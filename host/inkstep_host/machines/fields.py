@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from inkstep_host.errors import InkstepError
-from inkstep_host.files import decode_text, read_input
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.base.files import decode_text, read_input
 
 Table = dict[str, Any]
 REQUIRED: Any = object()

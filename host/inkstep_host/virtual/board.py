@@ -15,8 +15,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any, Self
 
-from inkstep_host import boards, bundle, machines, resources
-from inkstep_host.errors import InkstepError
+from inkstep_host import machines
+from inkstep_host.base import resources
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.board import bundle
+from inkstep_host.machines import boards
 from inkstep_host.machines.fields import Table
 from inkstep_host.virtual.encoders import Encoders
 from inkstep_host.virtual.pins import TICK_HZ, Pins

@@ -5,9 +5,9 @@ from pathlib import Path as FilePath
 
 import numpy as np
 
-from inkstep_host.drawing import ranges
-from inkstep_host.files import write_output
-from inkstep_host.marks import Path
+from inkstep_host.base.drawing import ranges
+from inkstep_host.base.files import write_output
+from inkstep_host.base.marks import Path
 from inkstep_host.virtual.pins import Floats
 
 _SPACING_MM, _PIECE_MM = 0.079, 0.02  # together under 0.1 mm

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from inkstep_host.drawing import Bounds, bounds_of
-from inkstep_host.raster.burn import Burn
+from inkstep_host.base.drawing import Bounds, bounds_of
+from inkstep_host.convert.raster.burn import Burn
 from inkstep_host.virtual.pins import Floats
 from inkstep_host.virtual.rig import Rig
 

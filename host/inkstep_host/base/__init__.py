@@ -1,0 +1,1 @@
+"""What every other folder uses: errors, units, safe files, data files, strokes and paths."""

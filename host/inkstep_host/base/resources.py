@@ -1,0 +1,15 @@
+"""Where the firmware, machine files, board files and native modules are."""
+
+import os
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+_CHECKOUT = _PACKAGE.parent.parent
+_IN_CHECKOUT = (_CHECKOUT / "device" / "inkstep").is_dir()
+_DATA = _CHECKOUT if _IN_CHECKOUT else _PACKAGE / "data"
+
+FIRMWARE = (_CHECKOUT / "device" if _IN_CHECKOUT else _PACKAGE.parent) / "inkstep"
+MACHINES = _DATA / "machines"
+BOARDS = _DATA / "boards"
+# INKSTEP_PREBUILT names another build of the native modules, to try before committing it.
+PREBUILT = Path(os.environ.get("INKSTEP_PREBUILT", _DATA / "native" / "prebuilt")).resolve()

@@ -1,0 +1,1 @@
+"""Previews of a path, and charts of a log."""
