@@ -14,7 +14,7 @@ from pathlib import Path
 
 from inkstep import memory
 from inkstep_host.base import resources
-from inkstep_host.board.bundle import joiner, messages, modules
+from inkstep_host.board.bundle import deflater, joiner, messages, modules, shrinker
 from inkstep_host.board.bundle.compiler import precompile, prepared
 from inkstep_host.board.bundle.flash import littlefs_image
 from inkstep_host.machines import boards
@@ -116,9 +116,9 @@ def build(
     names, mentioned = modules.needed(config, chip, contents.without)
     files = {"boot.py": boot_script(wired)}
     members, plain = {}, {}
-    texts = {name: prepared(name, contents.line_numbers, not contents.joined) for name in names}
+    texts = {name: prepared(name, contents.line_numbers) for name in names}
     if contents.joined:
-        texts = joiner.join(texts, modules.resident(config, chip), _IMPORTED)
+        texts = shrinker.shrink(texts, modules.resident(config, chip), _IMPORTED)
         texts[joiner.NAME], plain[messages.MEMBER] = messages.move(texts[joiner.NAME])
     for name, text in texts.items():
         file = _path(name)
@@ -137,7 +137,7 @@ def build(
     paths = (_path(name).with_suffix(".mpy").as_posix() for name in stored)
     packages = {path.rpartition("/")[0] for path in members} - {"", "native"}
     plain |= {path: members.pop(path) for path in paths if path in members}
-    files[ARCHIVE] = _pack(members, plain, _DENSE_BYTES if contents.dense else 0)
+    files[ARCHIVE] = _pack(members, plain, _DENSE_BYTES if contents.dense else 0, contents.joined)
     files["main.py"] = _startup("main.py").encode()
     wired |= {"source": list(source)} if source else {}
     files["machine.json"] = json.dumps(wired, separators=(",", ":")).encode()
@@ -201,7 +201,9 @@ def _startup(name: str) -> str:
     return (resources.FIRMWARE / "startup" / name).read_text(encoding="utf-8")
 
 
-def _pack(members: dict[str, bytes], plain: dict[str, bytes], stream_bytes: int) -> bytes:
+def _pack(
+    members: dict[str, bytes], plain: dict[str, bytes], stream_bytes: int, slow: bool
+) -> bytes:
     """The format is described in `inkstep.importer`."""
     streams: list[dict[str, bytes]] = []
     for path, data in members.items():
@@ -210,7 +212,8 @@ def _pack(members: dict[str, bytes], plain: dict[str, bytes], stream_bytes: int)
         streams[-1][path] = data
     index, body = " ", b""
     for stream in streams:
-        packed, skip = _deflate(b"".join(stream.values())), 0
+        data, skip = b"".join(stream.values()), 0
+        packed = deflater.deflate(data, _WINDOW_BITS) if slow else _deflate(data)
         for path, data in stream.items():
             index += f"/{path.removesuffix('.mpy')}:{len(body)},{len(packed)},{skip} "
             skip += len(data)

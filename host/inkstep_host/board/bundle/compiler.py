@@ -11,6 +11,7 @@ import mpy_cross
 
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.board.bundle.constants import with_constants_inlined
+from inkstep_host.board.bundle.kept import is_public
 from inkstep_host.board.bundle.modules import is_type_checking, sources
 
 # MicroPython's compiler acts on these by name, so a board need not import them.
@@ -18,9 +19,6 @@ _COMPILE_TIME = {"TYPE_CHECKING", "const", "ptr8", "ptr16", "ptr32"}
 # Before it imports one of these, MicroPython searches the flash for a replacement, unless the name
 # has a "u" in front. The virtual board does replace `machine`.
 _BUILT_IN = {"array", "binascii", "io", "json", "os", "select", "struct", "time"}
-# The viper in these is also right as bytecode, though slower.
-_PLAIN_TOO = ("gcode.words", "motion.speeds", "motion.maths")
-_PUBLIC = ("", "machine", "errors", "supervisor", "manual")
 
 
 def without_typing(source: str) -> str:
@@ -95,19 +93,14 @@ def with_short_parameters(source: str) -> str:
 
 
 @functools.cache
-def prepared(module: str, line_numbers: bool, native: bool) -> str:
-    """The text to compile for a module such as "motion.arcs".
-
-    Without `native`, as few functions as may be are machine code: it takes five times the heap.
-    """
+def prepared(module: str, line_numbers: bool) -> str:
+    """The text to compile for a module such as "motion.arcs"."""
     source = with_quick_imports(sources()[module].read_text(encoding="utf-8"))
     if module != "compat":  # an edited module imports TYPE_CHECKING and const from it
         source = without_typing(source)
-    if not native and module in _PLAIN_TOO:
-        source = re.sub(r"(?m)^ *@micropython\.viper\b.*", "", source)
     if not line_numbers:
         source = with_constants_inlined(source, f"inkstep.{module}".rstrip("."))
-        if module not in _PUBLIC:
+        if not is_public(module):
             source = with_short_parameters(source)
     return source
 

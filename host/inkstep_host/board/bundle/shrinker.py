@@ -1,0 +1,42 @@
+"""The steps that make a bundle small, in their order. Each has its own module."""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+from inkstep_host.board.bundle import (
+    absent,
+    bytecode,
+    compat,
+    joiner,
+    kept,
+    modules,
+    pruner,
+    renamer,
+    syntax,
+)
+
+
+def shrink(
+    texts: Mapping[str, str], members: Sequence[str], stubs: Sequence[str]
+) -> dict[str, str]:
+    """As `joiner.join`, for all of a bundle's modules, with what they can do without taken out."""
+    return dict(_shrink(tuple(texts.items()), tuple(members), tuple(stubs)))
+
+
+@functools.lru_cache(32)
+def _shrink(
+    texts: tuple[tuple[str, str], ...], members: tuple[str, ...], stubs: tuple[str, ...]
+) -> dict[str, str]:
+    trees = {name: syntax.bare(text) for name, text in texts}
+    for name, tree in trees.items():
+        bytecode.without_viper(tree, name)
+    compat.bypass(trees)
+
+    def fixed() -> set[str]:
+        return {*kept.for_others(), *joiner.OWN_NAMES, *kept.by_string(trees.values())}
+
+    absent.fold(trees, modules.sources().keys() - trees.keys(), fixed())
+    pruner.prune(trees, fixed(), {name.rpartition(".")[2] for name in modules.sources()})
+    new = renamer.shorten(trees, fixed() | kept.parameters(trees))
+    shrunk = {name: syntax.unparse(tree) for name, tree in trees.items()}
+    return joiner.join(shrunk, members, stubs, hidden=set(new.values()))

@@ -1,0 +1,82 @@
+"""What the steps that shrink a bundle need to know about Python's syntax trees."""
+
+import ast
+from collections.abc import Iterator
+
+COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, *COMPREHENSIONS)
+DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+
+Trees = dict[str, ast.Module]  # by the module's name within the package
+
+
+def scope(node: ast.AST) -> Iterator[ast.AST]:
+    """The nodes in a module, class or function, without the insides of those nested in it."""
+    for child in ast.iter_child_nodes(node):
+        yield child
+        if not isinstance(child, (*FUNCTIONS, ast.ClassDef)):
+            yield from scope(child)
+
+
+def bindings(node: ast.AST) -> list[str]:
+    """A name for each time that a module, class or function binds one, other than by importing."""
+    names, shared = [], []
+    for each in scope(node):
+        match each:
+            case ast.Name(name, ast.Store()) | ast.arg(name) | ast.ExceptHandler(name=str(name)):
+                names.append(name)
+            case ast.FunctionDef(name) | ast.AsyncFunctionDef(name) | ast.ClassDef(name):
+                names.append(name)
+            case ast.Global() | ast.Nonlocal():
+                shared += each.names
+    return [name for name in names if name not in shared]
+
+
+def imported(node: ast.AST) -> list[str]:
+    """The names that a module, class or function binds by importing."""
+    aliases = (each for each in scope(node) if isinstance(each, ast.alias))
+    return [each.asname or each.name.partition(".")[0] for each in aliases]
+
+
+def text_of(node: ast.AST) -> str | None:
+    """The value of a string literal."""
+    return node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else None
+
+
+def unparse(tree: ast.Module) -> str:
+    """Source that compiles well. This uses `tree` up."""
+    for node in list(ast.walk(tree))[::-1]:
+        if isinstance(node, (ast.stmt, ast.ExceptHandler)) and getattr(node, "body", None) == []:
+            node.body = [ast.Pass()]  # type: ignore[union-attr]
+        if isinstance(node, ast.Try) and not (node.handlers or node.finalbody):
+            node.finalbody = [ast.Pass()]
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple) and node.value.elts:
+            # In brackets, `a, b = b, a` would build a tuple.
+            node.value = ast.Name(ast.unparse(node.value)[1:-1])
+    return ast.unparse(ast.fix_missing_locations(tree)) + "\n"
+
+
+class _Bare(ast.NodeTransformer):
+    def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
+        return None if isinstance(node.value, ast.Constant) else node
+
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST | None:
+        return node.value and ast.Assign([node.target], node.value, lineno=0)
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        if not is_viper(node):
+            node.returns = None
+            for each in ast.walk(node.args):
+                if isinstance(each, ast.arg):
+                    each.annotation = None
+        return self.generic_visit(node)
+
+
+def bare(source: str) -> ast.Module:
+    """The tree of `source`, without docstrings, and without annotations but for viper's."""
+    tree: ast.Module = _Bare().visit(ast.parse(source))
+    return tree
+
+
+def is_viper(function: ast.FunctionDef) -> bool:
+    return "micropython.viper" in map(ast.unparse, function.decorator_list)
