@@ -14,7 +14,7 @@ from pathlib import Path
 
 from inkstep import memory
 from inkstep_host.base import resources
-from inkstep_host.board.bundle import deflater, joiner, messages, modules, shrinker
+from inkstep_host.board.bundle import deflater, joiner, messages, modules, shrinker, stages
 from inkstep_host.board.bundle.compiler import precompile, prepared
 from inkstep_host.board.bundle.flash import littlefs_image
 from inkstep_host.machines import boards
@@ -120,6 +120,7 @@ def build(
     if contents.joined:
         texts = shrinker.shrink(texts, modules.resident(config, chip), _IMPORTED)
         texts[joiner.NAME], plain[messages.MEMBER] = messages.move(texts[joiner.NAME])
+        texts[joiner.NAME] = stages.staged(texts[joiner.NAME])
     for name, text in texts.items():
         file = _path(name)
         path = file.with_suffix(".mpy").as_posix()
