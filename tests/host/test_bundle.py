@@ -45,6 +45,96 @@ def test_the_smallest_bundle_of_each_machine_runs_a_job(tmp_path, name):
         assert board.rig.position == pytest.approx((x + 1, y), abs=0.5)
 
 
+def smallest_plotter(tmp_path, extra=None):
+    return installed(tmp_path, machines.load("plotter"), bundle.CHOICES[-1], extra)
+
+
+STROKE = "m.zero(); m.move(10, 10); m.down(); m.line(250, 130, 100)\n"
+
+
+@pytest.mark.parametrize(("switch", "code"), [("kill", 3), ("y_switch", 1)])
+def test_on_the_smallest_bundle_a_kill_or_limit_switch_stops_and_locks(tmp_path, switch, code):
+    script = """
+for attempt in (m.wait, lambda: m.move(1, 1), m.down):
+    try:
+        attempt()
+    except Alarm as alarm:
+        report(alarm.code, m.state, m.homed)
+machine.advance(1.5)
+m.home(); m.move(5, 5); m.wait(); report(m.state, m.homed)
+"""
+    seen = []
+    with smallest_plotter(tmp_path) as board:
+
+        def look():
+            enable = board.pins.levels >> board.config["pins"]["enable"] & 1
+            seen.append((board.rig.position, board.rig.tool.level, enable))
+
+        board.at(1, lambda: board.rig.press(switch))
+        board.at(1.03, look)
+        board.at(1.9, look)
+        board.at(2, board.rig.forced.clear)
+        said = support.run(board, STROKE + script)
+    assert said == [[code, "alarm", False]] * 3 + [["idle", True]]
+    (stopped_at, _, _), (later_at, pen, motors_off) = seen
+    assert 20 < stopped_at[0] < 100 and later_at == stopped_at
+    assert (pen, motors_off) == (0, switch == "kill")
+    assert board.rig.position == pytest.approx((5, 5), abs=0.013)
+
+
+def test_on_the_smallest_bundle_a_hold_a_stop_and_a_failing_watcher_brake(tmp_path):
+    script = """
+machine.advance(1); m.hold(); machine.advance(0.5); report(m.state)
+m.resume(); machine.advance(0.3); m.stop(); report(m.state, m.homed, m.position)
+m.supervisor.watchers.append(lambda now_ms: 1 / 0)
+try:
+    m.move(0, 0); m.wait()
+except Alarm as alarm:
+    report(str(alarm)); machine.advance(1)
+"""
+    with smallest_plotter(tmp_path) as board:
+        held, (state, homed, position), alarm = support.run(board, STROKE + script)
+    assert (held, state, homed) == ("hold", "idle", True) and "ZeroDivisionError" in alarm
+    (stroke,) = [path for path in board.rig.trace.paths() if path.power]
+    assert 50 < position[0] < 150 and stroke.points[-1] == pytest.approx(position, abs=2.5)
+    assert board.rig.position == pytest.approx(position, abs=2.5) and board.rig.tool.level == 0
+
+
+def test_on_the_smallest_bundle_errors_move_nothing_and_settings_are_saved(tmp_path):
+    script = """
+for attempt in (lambda: m.run("jobs/bad"), lambda: m.run("jobs/none"),
+                lambda: m.configure(max_speed=-1), lambda: m.line(x=301, y=0, speed=5)):
+    try:
+        attempt()
+    except MachineError as error:
+        report(type(error).__name__, error.code, str(error)[:24])
+m.configure(draw_speed=33); m.save()
+"""
+    with smallest_plotter(tmp_path, {"jobs/bad": b"G0 X5\nG1 X1 X2\n"}) as board:
+        assert support.run(board, script) == [
+            ["MachineError", 25, "jobs/bad:2: column 7: X "],
+            ["MachineError", 60, "jobs/none: cannot open t"],
+            ["MachineError", 4, "max_speed cannot be -1"],
+            ["OutOfBounds", 15, "X301.00 Y0.00 is outside"],
+        ]
+        assert board.rig.position == (0, 0)
+        assert support.run(board, "report(m.config['draw_speed'])") == [33]
+
+
+def test_the_smallest_bundle_takes_a_users_own_part(tmp_path):
+    part = b"""
+class Kinematics:
+    linear = True
+    def __init__(self, options): pass
+    def to_motors(self, x, y): return y, x
+    def to_tool(self, a, b): return b, a
+"""
+    script = "m.configure(kinematics={'type': 'mine'}); m.move(9, 4); m.circle(9, 6); m.wait()"
+    with smallest_plotter(tmp_path, {"lib/inkstep/kinematics/mine.py": part}) as board:
+        support.run(board, script)
+    assert board.rig.position == pytest.approx((4, 9), abs=0.013)
+
+
 def test_what_a_small_board_lacks_is_named_and_the_rest_goes_on(tmp_path):
     script = """
 for attempt in (inkstep.reload, lambda: m.configure(backlash=0.1), lambda: m.spline([(1, 1)]),

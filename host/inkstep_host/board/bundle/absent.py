@@ -91,6 +91,12 @@ def _is_false(node: ast.AST) -> bool:
     return isinstance(node, ast.Constant) and not node.value
 
 
+def _assigned(node: ast.AST) -> Iterator[tuple[ast.expr, ast.expr]]:
+    if isinstance(node, ast.Assign):
+        for target in node.targets:
+            yield from _pairs(target, node.value)
+
+
 def _pairs(target: ast.expr, value: ast.expr) -> Iterator[tuple[ast.expr, ast.expr]]:
     """Each target of an assignment with its value, as far as that can be told."""
     if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
@@ -118,7 +124,7 @@ class _Folder(ast.NodeTransformer):
             elif isinstance(node, ast.Attribute) and not isinstance(node.ctx, ast.Load):
                 stores[node.attr] += 1
             elif isinstance(node, ast.Assign):
-                for target, value in (p for each in node.targets for p in _pairs(each, node.value)):
+                for target, value in _assigned(node):
                     if isinstance(target, ast.Attribute) and _is_false(_last(value)):
                         stores[target.attr] -= 1
         self.attributes = {name for name, count in stores.items() if not count and name not in kept}
@@ -140,10 +146,14 @@ class _Folder(ast.NodeTransformer):
                 single -= {name.id for name in ast.walk(each) if isinstance(name, ast.Name)}
         outer, self.locals, self.nones = (self.locals, self.nones), set(), set()
         for each in syntax.scope(node):
-            if isinstance(each, ast.Assign) and self.false(_last(each.value)):
-                names = single & {name.id for name in each.targets if isinstance(name, ast.Name)}
-                self.locals |= names
-                self.nones |= names if ast.unparse(each.value) == "None" else set()
+            for target, value in _assigned(each):
+                if (
+                    isinstance(target, ast.Name)
+                    and target.id in single
+                    and self.false(_last(value))
+                ):
+                    self.locals.add(target.id)
+                    self.nones |= {target.id} if ast.unparse(value) == "None" else set()
         node.body = self.generic_visit(ast.Module(node.body, [])).body  # type: ignore[attr-defined]
         self.locals, self.nones = outer
         return node

@@ -22,6 +22,7 @@ def without_viper(tree: ast.Module, module: str) -> None:
             others = (d for d in node.decorator_list if ast.unparse(d) != "micropython.viper")
             node.decorator_list = list(others)
             _Casts().visit(node)
+            syntax.without_annotations(node)
 
 
 def _needs_viper(node: ast.AST, has_registers: bool) -> bool:

@@ -8,11 +8,19 @@ The firmware's own imports of joined modules are rewritten, inside functions too
 
 import ast
 import builtins
+import keyword
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from inkstep_host.base.errors import InkstepError
-from inkstep_host.board.bundle.syntax import FUNCTIONS, bindings, imported, scope, unparse
+from inkstep_host.board.bundle.syntax import (
+    FUNCTIONS,
+    bindings,
+    imported,
+    read_by_class,
+    scope,
+    unparse,
+)
 
 NAME = "joined"
 OWN_NAMES = (NAME, "view")  # which `inkstep.load` uses
@@ -143,10 +151,10 @@ def _joined_names(
             if isinstance(node, FUNCTIONS):
                 taken |= {*bindings(node), *imported(node)} - _fixed_imports(node, origins).keys()
             elif isinstance(node, ast.ClassDef):  # `size = engine.size` must not read its own
-                read = {getattr(each, "attr", "") for each in scope(node)}
-                for each in scope(node):
-                    if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Load):
-                        read.add(origins[module].get(each.id, ("", ""))[1])
+                read = set()
+                for each in read_by_class(node):
+                    name = getattr(each, "id", "")
+                    read.add(getattr(each, "attr", origins[module].get(name, ("", ""))[1]))
                 taken |= read & {*bindings(node)}
             elif isinstance(node, ast.Name) and hasattr(builtins, node.id):
                 taken |= {node.id} - origins[module].keys()
@@ -262,18 +270,30 @@ def _preamble(tree: ast.AST) -> str:
     It also makes a name of each word in quotes, which the settings' keys can then share.
     """
     counts: Counter[str] = Counter()
+    folded = set()  # the compiler writes these constants in
+    for node in scope(tree):
+        match node:
+            case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"))):
+                folded.add(name)
     for function in ast.walk(tree):
         if isinstance(function, ast.FunctionDef):
             local = bindings(function)
+            counts[function.name] += 2
             for node in scope(function):
                 match node:
                     case ast.arg(name):
                         counts[name] += 1
                     case ast.Attribute(attr=name):
                         counts[name] += 1
-                    case ast.Name(name) if name not in local:
+                    case ast.Constant(str(name)) if _is_name(name):
+                        counts[name] += 1
+                    case ast.Name(name) if name not in local and name not in folded:
                         counts[name] += 1
     quoted = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
-    words = {word for word in map(str, quoted) if word.isidentifier() and len(word) > _ALWAYS_NAMES}
+    words = {word for word in map(str, quoted) if _is_name(word) and len(word) > _ALWAYS_NAMES}
     names = [name for name, _ in counts.most_common(_ONE_BYTE_NAMES)] + sorted(words)
     return f"if not __name__: _.{'.'.join(names)}\n"
+
+
+def _is_name(text: str) -> bool:
+    return text.isascii() and text.isidentifier() and not keyword.iskeyword(text)

@@ -1,6 +1,7 @@
 """Leaves error messages on a small board's flash until they are needed."""
 
 import ast
+import functools
 
 MEMBER = "messages.mpy"  # of the archive, which has no other suffix
 _SHORTEST = 16
@@ -12,6 +13,7 @@ def _message(at, size):
 """
 
 
+@functools.lru_cache(32)
 def move(source: str) -> tuple[str, bytes]:
     """`source` with a call in place of each sentence in a function, and the text that these read.
 

@@ -1,75 +1,153 @@
 """Gives the firmware's own names ones that cost less, alike in every module of a bundle.
 
 MicroPython keeps each name on the heap, unless its ROM has it already. So the new names are from
-the ROM while those last, and then of two letters.
+the ROM while those last, and then of two letters. The bundle has none of them beforehand.
 
-A name is replaced wherever it stands, by one that the bundle does not have at all, so nothing
-depends on knowing an object's type. Two old names share a new one only if one is never anything
-but an attribute, and the other is never an attribute or a class's member.
+Nothing depends on knowing an object's type: an attribute gets the same name on every object. Two
+old names share a new one only if they can never meet. For that, each is in one or more spaces:
+
+    a variable     a global or a parameter
+    a class        a member of that class, or an attribute of `self` in its methods
+    any object     an attribute of anything else, which meets every class's
+
+All the classes that inherit, or are inherited from, count as one.
 """
 
 import ast
 import itertools
 import string
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 
 from inkstep_host.board.bundle import kept, syntax
 
 _FIELDS = ("id", "attr", "name", "asname", "arg")
+_VARIABLE, _ANY_OBJECT, _RELATED = "a variable", "any object", "the classes that inherit"
+
+Space = str | ast.ClassDef
+Key = tuple[str, bool]  # a name, and whether only as an attribute
 
 
-def shorten(trees: syntax.Trees, fixed: Collection[str]) -> dict[str, str]:
-    """Edit `trees`, and return the new names by the old. Those in `fixed` stay."""
+def shorten(trees: syntax.Trees, fixed: Collection[str]) -> set[str]:
+    """Edit `trees`, and return the new names. Those in `fixed` stay."""
     nodes = [node for tree in trees.values() for node in ast.walk(tree)]
-    uses = Counter(name for node in nodes for name in _names(node))
-    ours, fixed = set(), set(fixed)
-    members, variables = set(), set()  # what follows a dot, and what stands alone
-    for node in nodes:
-        if isinstance(node, ast.Attribute):
-            members.add(node.attr)
-            if isinstance(node.ctx, ast.Store):
-                ours.add(node.attr)
-                if ast.unparse(node.value) != "self":  # so perhaps a module's variable
-                    variables.add(node.attr)
-        else:
-            variables |= set(_names(node))
-        match node:
-            case ast.Module() | ast.ClassDef():
-                ours |= set(syntax.bindings(node))
-                members |= set(syntax.bindings(node)) if isinstance(node, ast.ClassDef) else set()
-            case ast.Global(names):
-                ours |= set(names)
-            case ast.arg(name):
-                ours.add(name)
-            case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"))) if name[0] == "_":
-                fixed.add(name)  # the compiler keeps nothing of it
-            case ast.Import(aliases):
-                fixed |= {word for each in aliases for word in each.name.split(".")}
-            case ast.ImportFrom(source, aliases) if not f"{source}.".startswith("inkstep."):
-                fixed |= {each.name for each in aliases}
+    fixed = {*fixed, *_not_ours(nodes)}
+    members = _members(nodes)
+    shared = _globals(nodes)  # a module's variable may also be read as its attribute
 
-    old = [name for name, _ in uses.most_common() if name in ours and name not in fixed]
-    old = [name for name in old if not name.startswith("__")]
-    alone = [name for name in old if name not in members]
-    used = {*uses, *map(syntax.text_of, nodes), *kept.by_string(trees.values())}
+    def key(node: ast.AST, name: str) -> Key:
+        return name, node in members and name not in shared
+
+    uses: Counter[Key] = Counter()
+    spaces: dict[Key, set[Space]] = defaultdict(set)
+    ours: set[Key] = set()
+    for node in nodes:
+        for name in _names(node):
+            uses[each := key(node, name)] += 1
+            spaces[each] |= members.get(node, {_VARIABLE})
+            defines = isinstance(node, syntax.DEFINITIONS) or _stores(node)
+            if isinstance(node, ast.arg) or (defines and (node in members or name in shared)):
+                ours.add(each)
+
+    used = {name for name, _ in uses} | kept.by_string(trees.values())
     fresh = (name for name in _cheap() if name not in used)
-    new: dict[str, str] = {}
-    halves = [[name for name in old if name not in variables], alone]
-    partners = dict(zip(*halves, strict=False)) | dict(zip(*halves[::-1], strict=False))
-    for name in old:
-        new[name] = new.get(partners.get(name, "")) or next(fresh)
+    holders: dict[str, set[Space]] = {}
+    new: dict[Key, str] = {}
+    for each, _ in uses.most_common():
+        if each in ours and each[0] not in fixed and not each[0].startswith("__"):
+            free = (name for name, held in holders.items() if not _meet(held, spaces[each]))
+            new[each] = next(free, None) or next(fresh)
+            holders.setdefault(new[each], set()).update(spaces[each])
     for node in nodes:
         if isinstance(node, (ast.Global, ast.Nonlocal)):
-            node.names = [new.get(name, name) for name in node.names]
+            node.names = [new.get((name, False), name) for name in node.names]
         for field in _FIELDS:
-            if (name := getattr(node, field, "")) in new:
-                setattr(node, field, new[name])
-    return new
+            if key(node, getattr(node, field, "")) in new:
+                setattr(node, field, new[key(node, getattr(node, field))])
+    return set(holders)
 
 
 def _names(node: ast.AST) -> Iterator[str]:
     return (name for field in _FIELDS if (name := getattr(node, field, None)))
+
+
+def _stores(node: ast.AST) -> bool:
+    return isinstance(getattr(node, "ctx", None), ast.Store)
+
+
+def _meet(one: set[Space], other: set[Space]) -> bool:
+    on_objects = one - {_VARIABLE} and other - {_VARIABLE}
+    return bool(one & other or (on_objects and _ANY_OBJECT in one | other))
+
+
+def _not_ours(nodes: list[ast.AST]) -> Iterator[str]:
+    """What comes from outside the firmware, and the constants that only the compiler sees."""
+    for node in nodes:
+        match node:
+            case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"))) if name[0] == "_":
+                yield name
+            case ast.Import(aliases):
+                yield from (word for each in aliases for word in each.name.split("."))
+            case ast.ImportFrom(source, aliases) if not f"{source}.".startswith("inkstep."):
+                yield from (each.name for each in aliases)
+
+
+def _globals(nodes: list[ast.AST]) -> set[str]:
+    """Each name that some module has as a global, or that a class's own body reads."""
+    names: set[str] = set()
+    for node in nodes:
+        if isinstance(node, ast.Module):
+            names |= set(syntax.bindings(node))
+        elif isinstance(node, ast.Global):
+            names |= set(node.names)
+        elif isinstance(node, ast.alias):
+            names |= set(_names(node))
+        elif isinstance(node, ast.ClassDef):
+            names |= {each.id for each in syntax.read_by_class(node) if isinstance(each, ast.Name)}
+    return names
+
+
+def _members(nodes: list[ast.AST]) -> dict[ast.AST, set[Space]]:
+    """The spaces of each node that names an attribute."""
+    found: dict[ast.AST, set[Space]] = {}
+    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
+    bases = {name for node in classes for base in node.bases for name in kept.mentioned(base)}
+    for node in nodes:
+        if isinstance(node, ast.Attribute):  # one that is stored may be a module's variable
+            found[node] = {_ANY_OBJECT, _VARIABLE} if _stores(node) else {_ANY_OBJECT}
+    # A base that is no class's own name may be any of them, under another.
+    others = [each for node in nodes if isinstance(node, ast.Assign) for each in node.targets]
+    aliases = {node.asname for node in nodes if isinstance(node, ast.alias) and node.asname}
+    aliases |= {node.id for node in others if isinstance(node, ast.Name)}
+    computed = any(isinstance(n, ast.Call) for c in classes for b in c.bases for n in ast.walk(b))
+    for owner in classes:
+        related = owner.bases or owner.name in bases or bases & aliases or computed
+        home: Space = _RELATED if related else owner
+        for node in syntax.scope(owner):
+            if isinstance(node, syntax.DEFINITIONS) or (type(node) is ast.Name and _stores(node)):
+                found[node] = {home}
+            if isinstance(node, ast.FunctionDef):
+                found |= {each: {home} for each in _on_self(node)}
+        for node in syntax.read_by_class(owner):
+            if isinstance(node, ast.Name):  # which finds a member of its name before a global
+                found[node] = {_ANY_OBJECT, _VARIABLE}
+    return found
+
+
+def _on_self(method: ast.FunctionDef) -> list[ast.AST]:
+    """The attributes of the object that a method is called on."""
+    nodes = list(ast.walk(method))
+    given = [n for n in nodes if "self" in _names(n) and (type(n) is not ast.Name or _stores(n))]
+    plain = all(ast.unparse(each) != "staticmethod" for each in method.decorator_list)
+    if not (plain and given and given == method.args.args[:1]):
+        return []
+    return [
+        n
+        for n in nodes
+        if isinstance(n, ast.Attribute)
+        and "self" in _names(n.value)
+        and isinstance(n.value, ast.Name)
+    ]
 
 
 def _cheap() -> Iterator[str]:

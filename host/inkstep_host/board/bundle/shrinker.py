@@ -39,4 +39,4 @@ def _shrink(
     pruner.prune(trees, fixed(), {name.rpartition(".")[2] for name in modules.sources()})
     new = renamer.shorten(trees, fixed() | kept.parameters(trees))
     shrunk = {name: syntax.unparse(tree) for name, tree in trees.items()}
-    return joiner.join(shrunk, members, stubs, hidden=set(new.values()))
+    return joiner.join(shrunk, members, stubs, hidden=new)

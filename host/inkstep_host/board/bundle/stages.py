@@ -9,6 +9,7 @@ The module's own code must end first, so the stages run when something first ask
 """
 
 import ast
+import functools
 
 from inkstep_host.board.bundle import syntax
 
@@ -32,6 +33,7 @@ def __getattr__(name):
 """
 
 
+@functools.lru_cache(32)
 def staged(source: str) -> str:
     """The joined module's `source`, with all but its first statement put into stages."""
     first, *rest = ast.parse(source).body

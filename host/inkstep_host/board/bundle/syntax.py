@@ -38,6 +38,18 @@ def imported(node: ast.AST) -> list[str]:
     return [each.asname or each.name.partition(".")[0] for each in aliases]
 
 
+def read_by_class(node: ast.ClassDef) -> Iterator[ast.Name | ast.Attribute]:
+    """What a class's own body reads, with its methods' decorators and defaults."""
+    parts = list(scope(node))
+    for inner in (each for each in scope(node) if isinstance(each, (*FUNCTIONS, ast.ClassDef))):
+        heads = [getattr(inner, key, []) for key in ("decorator_list", "bases", "generators")]
+        heads += [[inner.args]] if hasattr(inner, "args") else []
+        parts += [each for head in heads for part in head for each in ast.walk(part)]
+    for each in parts:
+        if isinstance(each, (ast.Name, ast.Attribute)) and isinstance(each.ctx, ast.Load):
+            yield each
+
+
 def text_of(node: ast.AST) -> str | None:
     """The value of a string literal."""
     return node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else None
@@ -63,12 +75,18 @@ class _Bare(ast.NodeTransformer):
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST | None:
         return node.value and ast.Assign([node.target], node.value, lineno=0)
 
+    def visit_Assign(self, node: ast.Assign) -> ast.AST | list[ast.Assign]:
+        """`a, b = 0, None` would keep a tuple on the heap."""
+        match node:
+            case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)) if all(
+                isinstance(each, ast.Constant) for each in values
+            ) and not any(isinstance(each, ast.Starred) for each in targets):
+                return [ast.Assign([a], b, lineno=0) for a, b in zip(targets, values, strict=True)]
+        return node
+
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
         if not is_viper(node):
-            node.returns = None
-            for each in ast.walk(node.args):
-                if isinstance(each, ast.arg):
-                    each.annotation = None
+            without_annotations(node)
         return self.generic_visit(node)
 
 
@@ -76,6 +94,13 @@ def bare(source: str) -> ast.Module:
     """The tree of `source`, without docstrings, and without annotations but for viper's."""
     tree: ast.Module = _Bare().visit(ast.parse(source))
     return tree
+
+
+def without_annotations(function: ast.FunctionDef) -> None:
+    function.returns = None
+    for each in ast.walk(function.args):
+        if isinstance(each, ast.arg):
+            each.annotation = None
 
 
 def is_viper(function: ast.FunctionDef) -> bool:
