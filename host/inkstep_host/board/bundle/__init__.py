@@ -95,7 +95,9 @@ def preferences(heap_bytes: int) -> list[tuple[Contents, int]]:
     features = list(modules.OPTIONAL)
     lean = [each for each in CHOICES if each.joined]
     roomy = [each for each in lean if each.without <= features.index(modules.FAST_PATHS)]
-    return [*((each, 20) for each in roomy), *((each, 3) for each in lean[len(roomy) - 1 :])]
+    # A machine that nearly fills the flash has no heap for the engine's fast paths either.
+    tight = [(roomy[-1], 8), *((each, 3) for each in lean[len(roomy) :])]
+    return [*((each, 20) for each in roomy), *tight]
 
 
 def build(
