@@ -45,6 +45,14 @@ def test_the_smallest_bundle_of_each_machine_runs_a_job(tmp_path, name):
         assert board.rig.position == pytest.approx((x + 1, y), abs=0.5)
 
 
+@pytest.mark.parametrize("name", ["plotter", "gantry", "stepper"])
+def test_the_fullest_joined_bundle_compiles_for_a_black_pill(name):
+    contents = next(each for each in bundle.CHOICES if each.joined)
+    files = bundle.build(machines.load(name), boards.load("blackpill"), "armv6m", contents)
+    index = zlib.decompressobj(-10).decompress(files[bundle.ARCHIVE][3:])
+    assert b" /joined:" in index
+
+
 def smallest_plotter(tmp_path, extra=None):
     return installed(tmp_path, machines.load("plotter"), bundle.CHOICES[-1], extra)
 

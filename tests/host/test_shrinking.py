@@ -15,6 +15,7 @@ from inkstep_host.board.bundle import (
     absent,
     bytecode,
     compat,
+    compiler,
     deflater,
     joiner,
     kept,
@@ -125,6 +126,14 @@ def test_a_new_name_is_none_that_the_code_has_even_in_a_string():
     first, second = kept.listed("spare")[:2]
     source = f"class A: size = 1\nresult = hasattr(A, {first!r}), {second}.__name__, A.size"
     assert result(after(renamer.shorten, source, {"result"})) == (False, second, 1)
+
+
+def test_a_constant_never_gets_the_name_of_a_classs_variable():
+    member = "class A:\n SIZE = 1\n def f(self): return self.SIZE"
+    renamed = after(renamer.shorten, f"MOST = const(2)\nprint(MOST, MOST)\n{member}", {"self"})
+    joined = joiner.join({"a": "SIZE = const(2)", "b": member}, "ab", ())["joined"]
+    for source in renamed, joined:
+        assert compiler.precompile(source, "a", "x64", False).startswith(b"M")
 
 
 def test_only_what_nothing_names_is_pruned():

@@ -10,7 +10,7 @@ import ast
 import builtins
 import keyword
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.board.bundle.syntax import (
@@ -146,6 +146,7 @@ def _joined_names(
 ) -> dict[Origin, str]:
     """A name stays as it is, unless it could then be taken for something else."""
     taken = {*OWN_NAMES, "_MEMBERS", "_View", "_message", "globals", "getattr", "open"}
+    constants = {name for tree in trees.values() for name in _constants(tree)}
     for module, tree in trees.items():
         for node in ast.walk(tree):
             if isinstance(node, FUNCTIONS):
@@ -156,6 +157,12 @@ def _joined_names(
                     name = getattr(each, "id", "")
                     read.add(getattr(each, "attr", origins[module].get(name, ("", ""))[1]))
                 taken |= read & {*bindings(node)}
+                # MicroPython would put a const() in even where a class assigns to its name.
+                taken |= constants & {
+                    each.id
+                    for each in scope(node)
+                    if type(each) is ast.Name and type(each.ctx) is ast.Store
+                }
             elif isinstance(node, ast.Name) and hasattr(builtins, node.id):
                 taken |= {node.id} - origins[module].keys()
     names: dict[Origin, str] = {}
@@ -270,11 +277,7 @@ def _preamble(tree: ast.AST) -> str:
     It also makes a name of each word in quotes, which the settings' keys can then share.
     """
     counts: Counter[str] = Counter()
-    folded = set()  # the compiler writes these constants in
-    for node in scope(tree):
-        match node:
-            case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"))):
-                folded.add(name)
+    folded = set(_constants(tree))
     for function in ast.walk(tree):
         if isinstance(function, ast.FunctionDef):
             local = bindings(function)
@@ -293,6 +296,14 @@ def _preamble(tree: ast.AST) -> str:
     words = {word for word in map(str, quoted) if _is_name(word) and len(word) > _ALWAYS_NAMES}
     names = [name for name, _ in counts.most_common(_ONE_BYTE_NAMES)] + sorted(words)
     return f"if not __name__: _.{'.'.join(names)}\n"
+
+
+def _constants(tree: ast.AST) -> Iterator[str]:
+    """The names whose values the compiler writes in."""
+    for node in scope(tree):
+        match node:
+            case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"))):
+                yield name
 
 
 def _is_name(text: str) -> bool:

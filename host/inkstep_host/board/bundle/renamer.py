@@ -124,8 +124,10 @@ def _members(nodes: list[ast.AST]) -> dict[ast.AST, set[Space]]:
         related = owner.bases or owner.name in bases or bases & aliases or computed
         home: Space = _RELATED if related else owner
         for node in syntax.scope(owner):
-            if isinstance(node, syntax.DEFINITIONS) or (type(node) is ast.Name and _stores(node)):
+            if isinstance(node, syntax.DEFINITIONS):
                 found[node] = {home}
+            elif isinstance(node, ast.Name):  # MicroPython would put a const() in even here
+                found[node] = {home, _VARIABLE}
             if isinstance(node, ast.FunctionDef):
                 found |= {each: {home} for each in _on_self(node)}
         for node in syntax.read_by_class(owner):
