@@ -1,7 +1,7 @@
 // Feeds the engine seeded, half-sensible garbage under the sanitizers: `fuzz [ROUNDS]`.
 //
 // Whatever the blocks hold, the engine must stay inside its buffers, keep the gap between events,
-// and count exactly the steps that it sends.
+// count exactly the steps that it sends, and have the tool off whenever a switch says so.
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -78,6 +78,11 @@ static void run_round(void) {
         e->axis[axis].step = 1u << axis;
         e->axis[axis].direction = 16u << axis;
     }
+    e->tool_safe = e->tool_at_rest ? sized(16) : 0, e->limp_ms = sized(8);
+    e->switch_count = any() % (INK_SWITCHES + 2);
+    for (int i = 0; i < INK_SWITCHES; i++) {
+        e->switches[i] = (ink_switch){any(), 1, sized(6), any() % 3, 0, 0};
+    }
     for (int slice = 0; slice < SLICES; slice++) {
         if (((e->head - e->tail) & INK_COUNTER) < BLOCKS && any() & 1) {
             invent(&queue[e->head % BLOCKS]);
@@ -85,9 +90,15 @@ static void run_round(void) {
         }
         pixels[any() % PIXELS] = (uint16_t)any();
         e->command = any() % 16 ? INK_RUN : any() % 5;
-        e->fault = 0;
+        e->fault = e->opened = 0;
+        uint32_t inputs[2] = {any() % 8 ? 0 : any(), any() % 8 ? 0 : any()};
+        e->tool_boost = (int32_t)(any() % 8193) - 4096;
+        ink_sense(e, inputs, any() % 4 ? 1 : any());
+        bool was_cut = ink_cut(e);
         uint32_t count = ink_render(e, events, capacity, sized(16) | (any() & 1) << 14), ticks = 0;
         require(count <= capacity, "too many events");
+        require(!(count && was_cut) || e->duty == 0 || e->duty == e->tool_safe,
+                "a switch left the tool on");
         for (uint32_t i = 0; i < count; i++) {
             uint32_t wait = events[i].op & 0xffff, op = events[i].op - wait;
             require(op <= OP_TOOL && wait >= e->gap, "a wait is out of range");
