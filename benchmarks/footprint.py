@@ -55,7 +55,7 @@ print(most)
 SETTINGS = """\
 m.configure(draw_speed=%d, tool={"max_power": 900})
 m.save()
-assert inkstep.load("settings").load()["draw_speed"] == m.config["draw_speed"]
+assert inkstep.load("system.settings").load()["draw_speed"] == m.config["draw_speed"]
 """
 # The REPL compiles this, and each of the others.
 PROGRAM = """\

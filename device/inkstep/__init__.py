@@ -71,7 +71,7 @@ def open() -> "Any":
     if Handle.machine is None:
         # Code first: the settings' keys then share its strings, in place of a copy each.
         create = load("machine").Machine
-        config = load("settings").load()
+        config = load("system.settings").load()
         port = load("ports").create()
         try:
             engine = load("motion.engine").Engine(port, memory.engine_sizes(config))
@@ -84,7 +84,7 @@ def open() -> "Any":
 
 def _adopt(machine: "Any") -> None:
     """Make `machine` the running one. The first takes up the position from before a soft reset."""
-    module = hasattr(machine.engine.port, "scratch") and load("retention", True)
+    module = hasattr(machine.engine.port, "scratch") and load("system.retention", True)
     if module:
         retention = module.Retention(machine)
         if Handle.machine is None:
@@ -96,7 +96,7 @@ def _adopt(machine: "Any") -> None:
 
 def reload() -> None:
     """Pick up edited modules. Position and homing survive, and so does old code if new fails."""
-    load("live").reload()
+    load("system.live").reload()
 
 
 def serve() -> None:

@@ -5,7 +5,7 @@ from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import Alarm, MachineError
 from inkstep.motion.arcs import Arc
 from inkstep.motion.engine import HOMING, POSITION
-from inkstep.supervisor import PERIOD_MS, Supervisor
+from inkstep.system.supervisor import PERIOD_MS, Supervisor
 
 if TYPE_CHECKING:
     from array import array
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from inkstep.motion.engine import Engine
     from inkstep.motion.paths import Paths
     from inkstep.motion.planner import Vector
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 
 class Machine:
@@ -46,7 +46,7 @@ class Machine:
         self.parts: list[Any] = []
         self.protocols: list[Any] = []
         try:
-            inkstep.load("assembly").build(self, bool(old and old.motors.on))
+            inkstep.load("system.assembly").build(self, bool(old and old.motors.on))
             if old:
                 self.supervisor.homed = old.supervisor.homed
                 self.supervisor.alarm = old.supervisor.alarm
@@ -272,11 +272,11 @@ class Machine:
 
         Without `wait` it runs in the background, and the REPL stays free.
         """
-        inkstep.load("job").run(self, path, wait, check)
+        inkstep.load("jobs.runner").run(self, path, wait, check)
 
     def resume_job(self, wait: bool = True) -> None:
         """Go on with the stored job that was interrupted, after homing if the position was lost."""
-        inkstep.load("resume").run(self, wait)
+        inkstep.load("jobs.resume").run(self, wait)
 
     # Settings
 
@@ -286,12 +286,12 @@ class Machine:
         The names are the machine file's. A tuple gives each motor its own value:
         `configure(max_speed=300, steps_per_mm=(80, 100), tool={"down_us": 1100})`.
         """
-        config = inkstep.load("settings").changed(self.config, changes)
+        config = inkstep.load("system.settings").changed(self.config, changes)
         self.supervisor.busy += 1
         try:
             power = self.rest()
             try:
-                inkstep.load("assembly").rebuild(self, config)
+                inkstep.load("system.assembly").rebuild(self, config)
             finally:
                 self._recover()
                 self.power = power
@@ -307,7 +307,7 @@ class Machine:
             if self.engine.done():
                 self.tell("coast")  # writing flash would freeze a DC motor's duty
             self.supervisor.hold("checkpoint")  # a resume must not start the motors in mid-write
-            inkstep.load("settings").save(self.config)
+            inkstep.load("system.settings").save(self.config)
         finally:
             self.supervisor.resume("checkpoint")
             self.supervisor.busy -= 1

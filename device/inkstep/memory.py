@@ -12,13 +12,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 # On a small heap the queue is short, optional modules stay unloaded, and these modules are
 # dropped after each use.
 PASSING = (
-    "settings storage assembly waypoints motion.spline motion.homing ports.rp2_program "
-    "protocols.grbl_commands protocols.grbl_settings"
+    "system.settings system.storage system.assembly jobs.waypoints motion.spline motion.homing "
+    "ports.rp2_program protocols.grbl.commands protocols.grbl.settings"
 )
 
 _free = 1 << 30

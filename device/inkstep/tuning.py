@@ -10,11 +10,11 @@ with tuning.Log(m, "x", "move.csv"):
 
 from array import array
 
-from inkstep import storage
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
 from inkstep.manual import Axis
 from inkstep.motors import dc_loop as loop
+from inkstep.system import storage
 
 if TYPE_CHECKING:
     from typing import Any

@@ -77,7 +77,7 @@ def test_a_job_that_was_killed_unseen_is_not_taken_for_finished():
         script = """
             m.run("jobs/a", False); machine.advance(0.3); machine.advance(1, False)
             m.supervisor.tracker.work(); machine.advance(0.1)
-            report(m.state, inkstep.load("checkpoint").load()["line"])
+            report(m.state, inkstep.load("jobs.checkpoint").load()["line"])
         """
         ((state, line),) = run(board, script)
     assert state == "alarm" and 1 <= line <= 3

@@ -11,7 +11,7 @@ from support import run
 SCRIPT = r"""
 import random
 from inkstep.protocols.grbl import Protocol
-from inkstep.protocols.grbl_checked import seal
+from inkstep.protocols.grbl.checked import seal
 
 class Stream:
     def __init__(self):

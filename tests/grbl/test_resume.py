@@ -11,7 +11,7 @@ import pytest
 
 from grbl_support import check_drawing, circle, connected, machine_with_grbl
 from inkstep.gcode.interpreter import Interpreter
-from inkstep.gcode.rehearsal import Rehearsal
+from inkstep.jobs.rehearsal import Rehearsal
 from inkstep_host import boards, bundle, machines
 from inkstep_host.job import Job
 from inkstep_host.sender import replay

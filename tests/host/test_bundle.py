@@ -113,7 +113,7 @@ for speed in 30, 40:
             m.supervisor.work()
     m.configure(draw_speed=speed)
     m.save()
-print(m.state, m.homed, inkstep.load("settings").load()["draw_speed"])
+print(m.state, m.homed, inkstep.load("system.settings").load()["draw_speed"])
 """
     # A folder, like a Black Pill's FAT and unlike littlefs, needs no large block for an open file.
     files = bundle.build(machines.load("arm"), boards.load("pico"), "x64", bundle.CHOICES[-1])

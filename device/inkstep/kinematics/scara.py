@@ -17,7 +17,7 @@ from inkstep.errors import MachineError, OutOfBounds
 
 if TYPE_CHECKING:
     from inkstep.motion.planner import Vector
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 
 class Kinematics:

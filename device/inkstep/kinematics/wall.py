@@ -12,7 +12,7 @@ from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import OutOfBounds
 
 if TYPE_CHECKING:
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 
 class Kinematics:

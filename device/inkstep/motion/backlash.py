@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-    from inkstep.settings import Config
-    from inkstep.supervisor import Supervisor
+    from inkstep.system.settings import Config
+    from inkstep.system.supervisor import Supervisor
 
 
 class Planner(planner.Planner):

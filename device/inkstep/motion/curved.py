@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from inkstep.kinematics import Kinematics
     from inkstep.motion.arcs import Arc
     from inkstep.motion.planner import Planner, Vector
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
     Curve = Callable[[float], Vector]  # from 0 at its start to 1 at its end
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from inkstep.ports import Port
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 RUN = const(0)
 HOLD = const(1)  # brake, and keep the queue

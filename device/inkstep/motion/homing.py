@@ -12,7 +12,7 @@ from inkstep.errors import Alarm
 if TYPE_CHECKING:
     from inkstep.machine import Machine
     from inkstep.sensors.switch import Switch
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _BOUNCE_MS = 10  # after a step, before the switch is believed
 _CLEAR_STEPS = 8  # how far beyond the switch's release point locating starts

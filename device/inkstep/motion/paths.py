@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     from inkstep.kinematics import Kinematics
     from inkstep.motion.planner import Planner, Vector
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _MARGIN_MM = 0.05  # rounding may put a drawing that fills the work area this far outside it
 

@@ -47,8 +47,8 @@ from inkstep.motion.speeds import (
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from inkstep.settings import Config
-    from inkstep.supervisor import Supervisor
+    from inkstep.system.settings import Config
+    from inkstep.system.supervisor import Supervisor
 
     Vector = Sequence[float]
 

@@ -7,7 +7,7 @@ from inkstep.motors.words import COILS, word
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 # Bits 1, 2, 4 and 8 are A1, A2, B1 and B2.
 _CYCLES = {"half": (1, 5, 4, 6, 2, 10, 8, 9), "full": (5, 6, 10, 9), "wave": (1, 4, 2, 8)}

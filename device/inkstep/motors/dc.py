@@ -10,7 +10,7 @@ from inkstep.motors.words import PHASE, word
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 # Each gain, and what turns the loop's differences in steps into its unit, given mm for steps.
 _GAINS = (("kp", 1), ("ki", 0.001), ("kd", 250), ("kv", 250), ("ka", 1e6 / 49))

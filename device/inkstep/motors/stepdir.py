@@ -4,7 +4,7 @@ from inkstep.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 
 class Motor:

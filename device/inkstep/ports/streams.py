@@ -9,7 +9,7 @@ from inkstep.ports import console
 if TYPE_CHECKING:
     from typing import Any
 
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _native: "Any" = sys.platform != "linux" and __import__("inkstep_stdin")
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 
 def _add(machine: "Machine", options: "Config", stream: "Any") -> "Any":

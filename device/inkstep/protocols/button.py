@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _LONG_MS = const(2000)
 # The LED repeats these bits, one every 128 ms.
@@ -147,20 +147,20 @@ class Protocol:
 
     def resume(self, path: str) -> bool:
         """Go on with the job at `path`, if it was interrupted and has not been replaced since."""
-        checkpoint = inkstep.load("checkpoint", True)
+        checkpoint = inkstep.load("jobs.checkpoint", True)
         record = checkpoint and checkpoint.load()
         if not record or not record["job"] or not path.endswith("/" + record["job"].lstrip("/")):
             return False
-        crc = inkstep.load("gcode.files").fingerprint(path, self.machine.supervisor.poll)
+        crc = inkstep.load("jobs.files").fingerprint(path, self.machine.supervisor.poll)
         if crc != record["crc"]:
             return False
-        inkstep.load("resume").run(self.machine, False)
+        inkstep.load("jobs.resume").run(self.machine, False)
         return True
 
     def give_up(self) -> None:
         self.machine.stop()
         self.machine.supervisor.await_checkpoint()
-        checkpoint = inkstep.load("checkpoint", True)
+        checkpoint = inkstep.load("jobs.checkpoint", True)
         if checkpoint:
             checkpoint.forget()
 

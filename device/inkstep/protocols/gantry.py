@@ -3,15 +3,15 @@
 from math import sqrt
 
 from inkstep.compat import TYPE_CHECKING, const
-from inkstep.protocols.dialect import Dialect
 from inkstep.protocols.packets import MOVE, Decoder
+from inkstep.protocols.packets.dialect import Dialect
 
 if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.machine import Machine
-    from inkstep.protocols.dialect import Packet
-    from inkstep.settings import Config
+    from inkstep.protocols.packets.dialect import Packet
+    from inkstep.system.settings import Config
 
 _MOVE = const(1)
 _STOP = const(2)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 # Tokens, as their two characters.
 _ZZ = const(0x5A5A)

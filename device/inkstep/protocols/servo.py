@@ -3,15 +3,15 @@
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.manual import Axis, end_spin
 from inkstep.motors.spin import spinning
-from inkstep.protocols.dialect import Dialect
 from inkstep.protocols.packets import WORD, Decoder, encode
+from inkstep.protocols.packets.dialect import Dialect
 
 if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.machine import Machine
-    from inkstep.protocols.dialect import Packet
-    from inkstep.settings import Config
+    from inkstep.protocols.packets.dialect import Packet
+    from inkstep.system.settings import Config
 
 # Commands. In each pair, the odd one is clockwise.
 _STOP = const(0)

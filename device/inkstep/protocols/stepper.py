@@ -3,15 +3,15 @@
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.manual import Axis
 from inkstep.motors.spin import spinning
-from inkstep.protocols.dialect import Dialect
 from inkstep.protocols.packets import WORD, Decoder
+from inkstep.protocols.packets.dialect import Dialect
 
 if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.machine import Machine
-    from inkstep.protocols.dialect import Packet
-    from inkstep.settings import Config
+    from inkstep.protocols.packets.dialect import Packet
+    from inkstep.system.settings import Config
 
 _SPIN_CCW = const(1)
 _SPIN_CW = const(2)

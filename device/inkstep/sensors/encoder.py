@@ -12,7 +12,7 @@ from inkstep.motors.words import COILS, DIRECTION_PIN, PHASE, STEP_PIN, word
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _SETTLE_POLLS = const(4)
 

@@ -5,7 +5,7 @@ from inkstep.ports.console import say
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 
 class Sensor:

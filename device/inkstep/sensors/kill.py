@@ -6,7 +6,7 @@ from inkstep.sensors.switch import Switch
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 
 class Sensor:

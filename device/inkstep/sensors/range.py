@@ -13,7 +13,7 @@ from inkstep.errors import Alarm
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _PERIOD_MS = const(58)  # rounded up to the next poll, this lets old echoes die away
 _MOST_SILENT = const(5)  # periods; with nothing in range, some modules take 200 ms to answer

@@ -5,7 +5,7 @@ from inkstep.errors import Alarm
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _PERIOD_MS = const(100)
 

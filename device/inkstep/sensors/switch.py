@@ -5,7 +5,7 @@ from inkstep.errors import MachineError
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _CHARGE_MS = const(40)  # the chip's pull-up, of up to 80 kΩ, takes this long over 470 nF
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 
 class Sensor:

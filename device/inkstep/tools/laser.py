@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _FULL = const(65535)
 

@@ -10,7 +10,7 @@ from inkstep.motion.engine import DUTY
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _HZ = const(50)
 _ARRIVAL_MS = const(100)  # from when the pen is clear of the paper until the servo has arrived

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from inkstep.errors import MachineError
-from inkstep.waypoints import Interpreter
+from inkstep.jobs.waypoints import Interpreter
 from inkstep_host import machines
 from inkstep_host.drawing import Drawing, Layer
 from inkstep_host.errors import InkstepError

@@ -58,7 +58,7 @@ def finish() -> None:
     m.zero()
     m.motors.enable(False)
     m.supervisor.homed, m.supervisor.plugs = False, None
-    inkstep.load("storage").remove("selftest.gcode")
+    inkstep.load("system.storage").remove("selftest.gcode")
 
 
 def timed(action: "Callable[[], object]") -> float:
@@ -121,7 +121,7 @@ def lines(chords: bool, collect: bool = False, bulk: bool = True) -> "tuple[floa
     If `collect`, garbage is also collected every 200 ms. Without `bulk`, lines are queued singly.
     """
     prepare(80, 250, 3000, chord_tolerance=0.25 / 80 if chords else 0)
-    machine, job, due_ms = inkstep.Handle.machine, inkstep.load("job"), [0]
+    machine, job, due_ms = inkstep.Handle.machine, inkstep.load("jobs.runner"), [0]
 
     def collector(now_ms: int) -> None:
         if now_ms // 200 != due_ms[0]:
@@ -140,7 +140,7 @@ def lines(chords: bool, collect: bool = False, bulk: bool = True) -> "tuple[floa
 def garbage() -> "tuple[float, float]":
     """Bytes allocated for each line of that file, and the milliseconds that a collection takes."""
     prepare(80, 250, 3000)
-    job = inkstep.load("job").Job(inkstep.Handle.machine, JOB)
+    job = inkstep.load("jobs.runner").Job(inkstep.Handle.machine, JOB)
     job.interpreter.hurry()
     for end in 60, 260:  # the first lines are not typical
         gc.collect()

@@ -8,7 +8,7 @@ from inkstep.errors import MachineError, Stopped
 from inkstep.gcode import words
 from inkstep.gcode.interpreter import G1, M5, MOTION, SPINDLE, Interpreter, code_name
 from inkstep.protocols.grbl import BUFFER_BYTES
-from inkstep.protocols.grbl_status import coordinates
+from inkstep.protocols.grbl.status import coordinates
 
 if TYPE_CHECKING:
     from inkstep.protocols.grbl import Protocol
@@ -29,7 +29,7 @@ def run(grbl: "Protocol", line: bytes) -> None:
     elif name == "":
         send("[HLP:$$ $# $G $I $N $x=val $J=line $C $X $H $F $F=job $RESUME ~ ! ? ctrl-x]")
     elif name == "$":
-        inkstep.load("protocols.grbl_settings").show(grbl)
+        inkstep.load("protocols.grbl.settings").show(grbl)
     elif name == "G":
         motion, units, distance, system, spindle = map(code_name, interpreter.modes[:5])
         feed = (interpreter.feed or 0) * 60
@@ -84,7 +84,7 @@ def _run_at_rest(grbl: "Protocol", name: str, value: str) -> None:
         machine.planner.feed_percent = 100  # homing has speeds of its own
         machine.home()
     elif name == "C":
-        rehearsal = inkstep.load("gcode.rehearsal").Rehearsal(machine)
+        rehearsal = inkstep.load("jobs.rehearsal").Rehearsal(machine)
         offsets = [offset[:] for offset in grbl.interpreter.offsets]
         grbl.interpreter, grbl.mode = Interpreter(rehearsal, offsets), "Check"
         grbl.interpreter.needs_feed = True
@@ -92,9 +92,9 @@ def _run_at_rest(grbl: "Protocol", name: str, value: str) -> None:
     elif name == "F=":
         machine.run(inkstep.ROOT + "jobs/" + value.split("/")[-1], False)
     elif name == "RESUME":
-        inkstep.load("resume").run(machine, False)
+        inkstep.load("jobs.resume").run(machine, False)
     else:
-        inkstep.load("protocols.grbl_settings").change(grbl, name[:-1], value)
+        inkstep.load("protocols.grbl.settings").change(grbl, name[:-1], value)
 
 
 def _jog(grbl: "Protocol", line: bytes) -> None:

@@ -7,9 +7,9 @@ import inkstep
 from inkstep import memory
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
-from inkstep.gcode.files import fingerprint, read_lines
 from inkstep.gcode.interpreter import Interpreter
-from inkstep.gcode.rehearsal import Rehearsal
+from inkstep.jobs.files import fingerprint, read_lines
+from inkstep.jobs.rehearsal import Rehearsal
 from inkstep.motion.engine import STREAMING
 from inkstep.ports.console import say
 
@@ -70,7 +70,7 @@ class Job:
             if line[:1] in b"{/#" or line.endswith(b"{"):
                 machine, self.waypoints, self.number = self.interpreter.machine, True, 0
                 self._rewind()  # a small heap has room for one open file
-                self.interpreter = inkstep.load("waypoints").Interpreter(machine)
+                self.interpreter = inkstep.load("jobs.waypoints").Interpreter(machine)
 
     def _rewind(self) -> None:
         self.batches.close()  # type: ignore[attr-defined]
@@ -99,7 +99,7 @@ class Runner:
     def __init__(self, machine: "Machine", job: Job, crc: str, origin: "Any") -> None:
         self.machine, self.job, self.ended = machine, job, False
         self.stops = machine.supervisor.stops
-        checkpoint = inkstep.load("checkpoint", True)  # a small board may do without
+        checkpoint = inkstep.load("jobs.checkpoint", True)  # a small board may do without
         self.tracker = checkpoint and checkpoint.Tracker(
             machine, job.path, crc, job.number + 1, origin
         )

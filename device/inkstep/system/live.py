@@ -6,7 +6,7 @@ import sys
 import inkstep
 
 # These hold the hardware, or the handle itself. Editing them takes a reset.
-_KEPT = ("ports", "motion.engine", "compat", "errors", "importer", "memory", "retention")
+_KEPT = ("ports", "motion.engine", "compat", "errors", "importer", "memory", "system.retention")
 
 
 def _forget() -> "dict[str, object]":

@@ -6,10 +6,10 @@ for each write.
 """
 
 import inkstep
-from inkstep import storage
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.motion.engine import DUTY, POSITION, SPEED, TAG
 from inkstep.ports import console
+from inkstep.system import storage
 
 if TYPE_CHECKING:
     from collections.abc import Callable

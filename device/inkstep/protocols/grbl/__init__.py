@@ -8,20 +8,20 @@ outbox, so a sender that stops reading holds up its own lines and nothing else.
 """
 
 import inkstep
-from inkstep import storage
 from inkstep.compat import TYPE_CHECKING, const, micropython, ptr8
 from inkstep.errors import Alarm, MachineError, OutOfBounds, Stopped
 from inkstep.gcode.interpreter import ACTION, G4, G10, M0, M1, M5, SPINDLE, STOP, Interpreter
 from inkstep.motion.engine import STREAMING
 from inkstep.ports import console, streams
-from inkstep.protocols.grbl_lines import BROKEN, FRAME, HUNG_UP, LONGEST_LINE, Lines
-from inkstep.protocols.grbl_status import status
+from inkstep.protocols.grbl.lines import BROKEN, FRAME, HUNG_UP, LONGEST_LINE, Lines
+from inkstep.protocols.grbl.status import status
+from inkstep.system import storage
 
 if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 BUFFER_BYTES = const(512)  # what a sender may have unanswered; twice as much really fits
 _BACKLOG = const(16)  # unsent replies, beyond which nothing is taken on that needs another
@@ -268,7 +268,7 @@ class Protocol:
                 self.watch()
                 self.restart()
         if "jog" in self.supervisor.holds:
-            inkstep.load("protocols.grbl_commands").end_jog(self)
+            inkstep.load("protocols.grbl.commands").end_jog(self)
         if self.usb and not self.lines.whole:
             self.receive(engine.port.now_ms())  # a sender that waits for each ok is waiting now
         lines = self.lines.whole
@@ -332,14 +332,14 @@ class Protocol:
             self.owed = 0
             self.hang_up()
         elif text[0] == FRAME or (self.session and self.session.running):
-            self.session = self.session or inkstep.load("protocols.grbl_checked").Session(self)
+            self.session = self.session or inkstep.load("protocols.grbl.checked").Session(self)
             self.session.run(line)
         elif text[0] == BROKEN[0]:
             raise MachineError("the line broke off halfway: send it again", 1)
         elif len(line) > LONGEST_LINE:
             raise MachineError("the line is longer than %d characters" % LONGEST_LINE, 11)
         elif text[0] == _COMMAND:
-            inkstep.load("protocols.grbl_commands").run(self, line.strip())
+            inkstep.load("protocols.grbl.commands").run(self, line.strip())
         elif self.mode == "Check":
             self.interpreter.execute(line)
         else:

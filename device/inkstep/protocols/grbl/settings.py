@@ -121,7 +121,7 @@ def _restore(grbl: "Protocol", what: str) -> None:
     if what not in ("$", "#", "*"):
         raise MachineError("$RST takes $, # or *", 3)
     if what != "#":
-        installed, config = inkstep.load("settings")._installed(), grbl.machine.config
+        installed, config = inkstep.load("system.settings")._installed(), grbl.machine.config
         changed = [key for key in installed if installed[key] != config[key]]
         grbl.machine.configure(**{key: installed[key] for key in changed})
         grbl.machine.save()

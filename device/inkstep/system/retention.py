@@ -10,7 +10,7 @@ from inkstep.compat import TYPE_CHECKING, hardware
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 
 class Retention:

@@ -66,7 +66,7 @@ class Supervisor:
         self.busy = 0
         self.checking = False  # a job is being read through, and starts when that is done
         self.retention: Any = None  # keeps the position across a soft reset
-        self.tracker: Any = None  # notes how far a job has got; see inkstep.checkpoint
+        self.tracker: Any = None  # notes how far a job has got; see inkstep.jobs.checkpoint
         self.plugs: object = None  # see `hurry`
         self.foreground = False  # a loop calls `work`, so the timer need not
         self._polled_ms = engine.port.now_ms()

@@ -42,7 +42,7 @@ class Session:
         self.state, self.cause = "none", ""  # or "run", "done", or "stop" and why
         self.next = 0  # the number of the line that is wanted
         self.pause = 0  # the line of the M0 that holds the machine
-        self.checkpoint = inkstep.load("checkpoint", True)  # a small board may do without
+        self.checkpoint = inkstep.load("jobs.checkpoint", True)  # a small board may do without
         self.heard_ms = self.stops = 0
 
     def say(self, text: bytes) -> None:
@@ -111,7 +111,7 @@ class Session:
         while self.supervisor.tracker and self.supervisor.tracker.stops != self.supervisor.stops:
             self.supervisor.sleep()  # until the job that was stopped is on record
         record = self.checkpoint and self.checkpoint.load(notes.append)
-        known = record and inkstep.load("resume").position_known(machine, record)
+        known = record and inkstep.load("jobs.resume").position_known(machine, record)
         alarm = self.supervisor.alarm
         facts = {"format": 1, "machine": machine.config["name"], "usb": self.grbl.usb}
         facts.update(state=self.grbl.state(), alarm=alarm and [alarm.code, str(alarm)])

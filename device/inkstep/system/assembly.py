@@ -7,7 +7,7 @@ from inkstep.motion.engine import SWITCH_COUNT
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 
 def build(machine: "Machine", motors_on: bool) -> None:

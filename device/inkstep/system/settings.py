@@ -32,7 +32,7 @@ def _installed() -> "Config":
 
 def load() -> "Config":
     config = _installed()
-    saved = inkstep.load("storage").read(_FILE)
+    saved = inkstep.load("system.storage").read(_FILE)
     if saved:
         try:
             if saved["format"] > _FORMAT or saved["machine"] != config["name"]:
@@ -47,7 +47,7 @@ def save(config: "Config") -> None:
     """Store only what differs from machine.json, so that a later install can change the rest."""
     changes = _difference(_installed(), config)
     saved = {"format": _FORMAT, "machine": config["name"], "changes": changes}
-    inkstep.load("storage").write(_FILE, saved)
+    inkstep.load("system.storage").write(_FILE, saved)
 
 
 def changed(config: "Config", changes: "Config") -> "Config":

@@ -1,10 +1,10 @@
 """Goes on with a job that was interrupted."""
 
 import inkstep
-from inkstep import checkpoint
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
-from inkstep.gcode.files import fingerprint
+from inkstep.jobs import checkpoint
+from inkstep.jobs.files import fingerprint
 
 if TYPE_CHECKING:
     from typing import Any
@@ -25,7 +25,7 @@ def position_known(machine: "Machine", record: "Any") -> bool:
 
 def run(machine: "Machine", wait: bool = True) -> None:
     """Home if need be, restore the modal state and the tool, and run the rest of the file."""
-    jobs, supervisor = inkstep.load("job"), machine.supervisor
+    jobs, supervisor = inkstep.load("jobs.runner"), machine.supervisor
     jobs.refuse_second(machine)
     supervisor.await_checkpoint()
     record = checkpoint.load()

@@ -1,0 +1,1 @@
+"""Stored jobs: reading, checking, running and resuming them."""

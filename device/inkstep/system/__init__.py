@@ -1,0 +1,1 @@
+"""What keeps the machine running: the supervisor, settings and their storage, and reloading."""
