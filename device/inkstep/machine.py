@@ -3,23 +3,23 @@
 import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import Alarm, MachineError
-from inkstep.motion.arcs import Arc
+from inkstep.motion.calls import Calls
 from inkstep.motion.engine import HOMING, POSITION
 from inkstep.system.supervisor import PERIOD_MS, Supervisor
 
 if TYPE_CHECKING:
-    from array import array
-    from collections.abc import Sequence
     from typing import Any
 
     from inkstep.motion.engine import Engine
+    from inkstep.motion.moves import Vector
     from inkstep.motion.paths import Paths
-    from inkstep.motion.planner import Vector
+    from inkstep.motion.planner import Planner
+    from inkstep.motion.route import Route
     from inkstep.system.settings import Config
 
 
-class Machine:
-    """Positions are absolute, in mm, and speeds in mm/s. A move returns once it is queued.
+class Machine(Calls):
+    """The calls that make moves are in motion/calls.py. These control the machine as a whole.
 
     In `with m:`, any exception brakes the machine and switches the tool off.
     """
@@ -27,18 +27,17 @@ class Machine:
     wired = True  # false where the host only plans, with no motors or sensors
     # `assembly` builds these.
     kinematics: "Any"
-    planner: "Any"
+    planner: "Planner"
+    route: "Route"
     paths: "Paths"
     tool: "Any"
     motors: "Any"
     limits: "Any"
-    _target: "Vector"
     by_switches: bool
 
     def __init__(self, engine: "Engine", config: "Config", old: "Machine | None" = None) -> None:
         self.engine, self.config = engine, config
-        self.supervisor = Supervisor(engine, self._prepare)
-        self.power, self.dynamic = 0.0, False  # what `down` asked for
+        self.claim = self.supervisor = Supervisor(engine, self._prepare)
         self.homing = False
         self.overridden = False  # see motion/overrides.py
         self.by_switches = bool(old and old.by_switches)  # home(), not zero(), fixed the position
@@ -64,103 +63,6 @@ class Machine:
             raise
         engine.port.every(PERIOD_MS, self.supervisor.service)
 
-    # Moving
-
-    def move(self, x: float, y: float) -> None:
-        """Travel to (x, y) at full speed, leaving no mark."""
-        with self.supervisor:
-            self.paths.check_line(self._target, (x, y), True)
-            self.tool.set(0, False)
-            self.paths.line(self._target, (x, y), None)
-            self._target = x, y
-
-    def line(self, x: float, y: float, speed: "float | None" = None) -> None:
-        """Go straight to (x, y), drawing if the tool is down."""
-        with self.supervisor:
-            paths, start, end = self.paths, self._target, (x, y)
-            paths.check_line(start, end)
-            paths.line(start, end, self._engage(speed))
-            self._target = end
-
-    def arc(
-        self,
-        x: float,
-        y: float,
-        centre_x: float,
-        centre_y: float,
-        clockwise: bool = False,
-        speed: "float | None" = None,
-    ) -> None:
-        """Go round a centre to (x, y). If that is the current point, go all the way round."""
-        with self.supervisor:
-            arc = Arc(self._target, (x, y), (centre_x, centre_y), clockwise)
-            if not abs(arc.growth) <= 0.5:
-                raise MachineError("the arc's ends are not equally far from its centre", 33)
-            self.paths.check_arc(arc)
-            self.paths.arc(arc, self._engage(speed))
-            self._target = x, y
-
-    def circle(
-        self,
-        centre_x: float,
-        centre_y: float,
-        clockwise: bool = False,
-        speed: "float | None" = None,
-    ) -> None:
-        """Go once round a centre, from the current point back to it."""
-        x, y = self.target
-        self.arc(x, y, centre_x, centre_y, clockwise, speed)
-
-    def spline(self, points: "Sequence[Vector]", speed: "float | None" = None) -> None:
-        """Draw a smooth curve from the current point through each of `points`."""
-        with self.supervisor:
-            inkstep.load("motion.spline").draw(self, points, speed)
-
-    def raster(
-        self, x: float, y: float, powers: "Sequence[int]", speed: "float | None" = None
-    ) -> None:
-        """Go straight to (x, y), burning one equal stretch at each of `powers`, in S units."""
-        with self.supervisor:
-            self.paths.check_line(self._target, (x, y))
-            speed = self._engage(speed)
-            self.paths.line(self._target, (x, y), speed, len(powers), self.tool.load_pixels(powers))
-            self._target = x, y
-
-    def room(self) -> int:
-        """How many corners `polyline` can take now, without waiting."""
-        paths = self.paths
-        if paths.runs is None:
-            module = inkstep.load("motion.runs", True)
-            paths.runs = bool(module) and module.Runs(paths)
-        return paths.runs.room() if paths.runs else 0
-
-    def polyline(self, x: float, y: float, corners: "array[int]", speed: "float | None") -> None:
-        """Draw to (x, y) through a run of corners, which gcode/chords.py has found in bounds."""
-        with self.supervisor:
-            self.paths.runs.draw(corners, x, y, self._engage(speed))
-            self._target = x, y
-
-    def dwell(self, seconds: float) -> None:
-        """Stand still for a time, once the moves before are done."""
-        if not 0 <= seconds < 1e6:
-            raise MachineError("a dwell cannot be %g seconds" % seconds, 4)
-        with self.supervisor:
-            self._engage(None)
-            self.planner.dwell(seconds)
-
-    # The tool
-
-    def down(self, power: "float | None" = None, dynamic: bool = False) -> None:
-        """Lower the pen, or arm the beam at a power from 0 to 1. It stays so until `up()`.
-
-        If `dynamic`, the tool only works while moving, and a beam's power follows the speed.
-        """
-        with self.supervisor:
-            self.power = self.tool.default_power if power is None else max(0, min(power, 1))
-            self.dynamic = dynamic
-            if not dynamic:
-                self.tool.set(self.power, False)
-
     def up(self) -> None:
         """Lift the pen, or switch the beam off."""
         self.power = 0
@@ -181,7 +83,7 @@ class Machine:
         """Where the tool will be when the queued moves are done."""
         if self.supervisor.cancelled and not self.supervisor.busy:
             self._recover()
-        return self._target
+        return self.moves.target()
 
     @property
     def homed(self) -> bool:
@@ -197,7 +99,11 @@ class Machine:
             return "alarm"
         if self.supervisor.holds:
             return "hold"
-        return "home" if self.homing else "idle" if self.engine.done() else "run"
+        return "home" if self.homing else "idle" if self.done() else "run"
+
+    def done(self) -> bool:
+        """Whether no move is under way, or waiting."""
+        return self.engine.done() and (self.supervisor.cancelled > 0 or not self.moves.waiting())
 
     def home(self) -> None:
         """Find the switches, which fixes the position. Clears an alarm."""
@@ -225,13 +131,15 @@ class Machine:
             start = self.config["start"]
             point = start[0] if x is None else x, start[1] if y is None else y
             self._place(self.kinematics.to_motors(*point))
-            self._target, self.supervisor.homed, self.by_switches = point, True, False
+            self.moves.place(point)
+            self.supervisor.homed, self.by_switches = True, False
 
     # Control
 
     def wait(self) -> None:
         """Return when every queued move is done. Ctrl-C brakes, and switches the tool off."""
         with self.supervisor:
+            self.route.flush()
             self.supervisor.wait()
 
     def hold(self, lift: bool = False) -> None:
@@ -246,6 +154,7 @@ class Machine:
     def pause(self) -> None:
         """Finish the queued moves, then hold with the pen up, as for a change of pen."""
         with self.supervisor:
+            self.route.flush()
             self.tool.set(0, False)
             self.wait()
             self.hold()
@@ -272,7 +181,9 @@ class Machine:
 
         Without `wait` it runs in the background, and the REPL stays free.
         """
-        inkstep.load("jobs.runner").run(self, path, wait, check)
+        from inkstep.jobs import runner
+
+        runner.run(self, path, wait, check)
 
     def resume_job(self, wait: bool = True) -> None:
         """Go on with the stored job that was interrupted, after homing if the position was lost."""
@@ -289,12 +200,12 @@ class Machine:
         config = inkstep.load("system.settings").changed(self.config, changes)
         self.supervisor.busy += 1
         try:
-            power = self.rest()
+            setting = self.rest()
             try:
                 inkstep.load("system.assembly").rebuild(self, config)
             finally:
                 self._recover()
-                self.power = power
+                self.moves.setting = setting
         finally:
             self.supervisor.busy -= 1
 
@@ -312,16 +223,16 @@ class Machine:
             self.supervisor.resume("checkpoint")
             self.supervisor.busy -= 1
 
-    def rest(self) -> float:
-        """Finish the queued moves, and leave the tool off. Returns the power to go on with."""
+    def rest(self) -> int:
+        """Finish the queued moves, and leave the tool off. Returns its setting, to go on with."""
         if self.supervisor.cancelled:
             self.power = 0
-        elif self.supervisor.paused() and not self.engine.done():
+        elif self.supervisor.paused() and not self.done():
             raise MachineError("the machine is paused in mid-move: resume() or stop() it first", 8)
         else:
             self.wait()
         self.supervisor.drain()
-        return self.power
+        return self.moves.setting
 
     def close(self) -> None:
         """Stop the protocols, sensors and motor drivers."""
@@ -345,15 +256,6 @@ class Machine:
         self.supervisor.__exit__(kind, error, trace)
         if kind:
             self.supervisor.cancel()
-
-    def _engage(self, speed: "float | None") -> float:
-        """Set the tool for a drawing move, and return its speed."""
-        if speed is None:
-            speed = self.config["draw_speed"]
-        elif not speed > 0:
-            raise MachineError("the speed must be above zero", 22)
-        self.tool.set(self.power, self.dynamic)
-        return speed
 
     def _prepare(self) -> None:
         if self.supervisor.cancelled:
@@ -384,4 +286,4 @@ class Machine:
     def sync(self) -> None:
         """Carry on from where the engine is, after a part has moved the motors by itself."""
         self.planner.sync()
-        self._target = self.kinematics.to_tool(*self.planner.target)
+        self.moves.place(self.kinematics.to_tool(*self.planner.target))

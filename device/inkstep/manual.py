@@ -9,8 +9,9 @@ Positive is clockwise. All of it goes through the planner, so it ramps and keeps
 
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError, OutOfBounds
+from inkstep.motion.blocks import CRUISE, FEED, LIMIT, WORDS
 from inkstep.motion.engine import POSITION
-from inkstep.motion.speeds import CRUISE, FEED, LIMIT, WORDS
+from inkstep.motion.moves import to_feed
 from inkstep.motors.spin import spinning
 
 if TYPE_CHECKING:
@@ -162,14 +163,15 @@ class Axis:
         return (self.machine.planner.position[self.axis] + 128) >> 8
 
     def _go(self, steps: int, steps_s: "float | None") -> None:
+        self.machine.route.flush()
         machine, planner, target = self.machine, self.machine.planner, self._target(steps)
         if not (steps_s is None or steps_s > 0):
             raise MachineError("the speed must be above zero", 22)
         if steps:
             speed = steps_s * 256 / planner.scales[self.axis] if steps_s else planner.max_speed
             machine.tool.set(0, False)
-            planner.line(target, abs(target[self.axis] - planner.target[self.axis]), speed)
-            machine._target = machine.kinematics.to_tool(*target)
+            planner.go(target, abs(target[self.axis] - planner.target[self.axis]), to_feed(speed))
+            machine.moves.place(machine.kinematics.to_tool(*target))
 
     def _target(self, steps: int) -> "list[float]":
         machine = self.machine

@@ -5,9 +5,8 @@ Everything before that line is on the paper. Writing flash masks interrupts, so 
 for each write.
 """
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
-from inkstep.motion.engine import DUTY, POSITION, SPEED, TAG
+from inkstep.motion.engine import DUTY, OPENED, POSITION, SPEED, TAG
 from inkstep.ports import console
 from inkstep.system import storage
 
@@ -63,7 +62,7 @@ class Tracker:
             supervisor.tracker.work()
         self.record = {"format": _FORMAT, "job": job, "crc": crc, "origin": origin}
         self.record["switches"] = on_switches(machine)
-        self.line = self.seen = engine.state[TAG] = machine.planner.tag = line
+        self.line = self.seen = engine.state[TAG] = machine.moves.number = line
         self.saved = 0  # the line in the file
         self.saved_ms = engine.port.now_ms()
         self.ended = False  # the last line is queued, and later blocks are tagged 0
@@ -84,8 +83,10 @@ class Tracker:
         machine = self.machine
         supervisor, state = machine.supervisor, machine.engine.state
         holds = supervisor.holds
-        if supervisor.stops != self.stops or (holds and True in holds.values()):
+        if supervisor.stops != self.stops or state[OPENED] or (holds and True in holds.values()):
             return  # the tool is off, so braking does not count as drawing
+        if machine.engine.still():
+            self.seen = state[TAG]
         self.line, self.seen = self.seen, state[TAG]  # the engine is a little ahead of the pins
         age_ms = ticks_diff(now_ms, self.saved_ms)
         if 0 < self.interval_ms < age_ms and self.seen and self.seen != self.saved:
@@ -118,7 +119,9 @@ class Tracker:
                     supervisor.tracker = None
                     supervisor.tasks.remove(self.work)
                     if not stopped and self.machine.overridden:
-                        inkstep.load("motion.overrides").restore(self.machine)
+                        from inkstep.motion import overrides
+
+                        overrides.restore(self.machine)
                 self.saved_ms = now_ms
                 self.write(stopped and not supervisor.alarm)
         finally:

@@ -2,65 +2,83 @@
 
 import binascii
 
-from inkstep import memory
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable
     from typing import Any
+
+    from inkstep.system.settings import Config
 
 _LONGEST_LINE = const(512)
 
 
 def _open(path: str, prefix: str = "") -> "Any":
     try:
-        return memory.open_file(path)
+        return open(path, "rb")
     except OSError:
         raise MachineError(prefix + "cannot open the file", 60)
 
 
-def fingerprint(path: str, meanwhile: "Callable[[], object]" = int) -> str:
-    """Stands for a file's contents. A large file takes seconds, so it calls `meanwhile` often."""
-    crc, chunk = 0, b"."
+def fingerprint(path: str, meanwhile: "Callable[[], object]" = int, size: int = 4096) -> str:
+    """Stands for a file's contents. A large file takes a while, so it calls `meanwhile` often."""
+    crc, chunk = 0, memoryview(bytearray(size))
     with _open(path, path + ": ") as file:
-        while chunk:
-            chunk = file.read(128 if memory.small else 512)
-            crc = binascii.crc32(chunk, crc)
+        while count := file.readinto(chunk):
+            crc = binascii.crc32(chunk[:count], crc)
             meanwhile()
     return "%08x" % crc
 
 
-def _window_bits() -> int:
+def _window_bits(most: int) -> int:
     """inkstep compresses with a 1 KB window. gzip itself uses 32 KB, if that can be spared."""
     try:
-        return 15 if not memory.small and bytearray(48_000) else 10
+        return most if most > 10 and bytearray(48_000) else 10
     except MemoryError:
         return 10
 
 
-def read_lines(path: str, size: int) -> "Iterator[list[bytes]]":
-    """A file's lines, about `size` bytes at a time. Raises MachineError if it cannot be read."""
-    with _open(path) as file:
-        chunk = file.read(3)
-        if chunk[:2] in (b"\xff\xfe", b"\xfe\xff"):
-            raise MachineError("the file is UTF-16: send it with `inkstep upload`", 61)
-        rest = b"" if chunk == b"\xef\xbb\xbf" else chunk
-        stream = file
-        if chunk[:2] == b"\x1f\x8b":
+class Reader:
+    """Raises MachineError if the file cannot be read."""
+
+    def __init__(self, path: str, config: "Config") -> None:
+        self.stream = self.file = file = _open(path)
+        self.chunk_bytes = config.get("read_bytes", 1024)
+        self.rest = start = file.read(3)
+        self.size = file.seek(0, 2)
+        file.seek(len(start))
+        if start == b"\xef\xbb\xbf":
+            self.rest = b""
+        elif start[:2] == b"\x1f\x8b":
+            import deflate
+
             file.seek(0)
-            stream, rest = memory.inflate(file, __import__("deflate").GZIP, _window_bits()), b""
-        with stream:
-            while chunk:
-                try:
-                    chunk = stream.read(size)
-                except (OSError, EOFError, MemoryError):
-                    message = "the file is damaged, or gzipped with too large a window"
-                    raise MachineError(message, 61)
-                lines = chunk.splitlines(True)
-                lines[:1] = (rest + lines[0] if lines else rest).splitlines(True)
-                rest = lines.pop() if chunk else b""  # it may go on in the next chunk
-                if lines:
-                    yield lines
-                if len(rest) > _LONGEST_LINE:
-                    raise MachineError("the line is longer than %d characters" % _LONGEST_LINE, 11)
+            bits = _window_bits(config.get("gzip_window_bits", 15))
+            self.stream, self.rest = deflate.DeflateIO(file, deflate.GZIP, bits, True), b""
+        elif start[:2] in (b"\xff\xfe", b"\xfe\xff"):
+            self.close()
+            raise MachineError("the file is UTF-16: send it with `inkstep upload`", 61)
+
+    def read(self) -> bytes:
+        """The next whole lines, or nothing at the end."""
+        while True:
+            if len(self.rest) > _LONGEST_LINE:
+                raise MachineError("the line is longer than %d characters" % _LONGEST_LINE, 11)
+            try:
+                chunk = self.stream.read(self.chunk_bytes)
+            except (OSError, EOFError, MemoryError):
+                raise MachineError("the file is damaged, or gzipped with too large a window", 61)
+            text = self.rest + chunk
+            # A CR at the very end may be half of a CR LF.
+            cut = (text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1) if chunk else len(text)
+            self.rest = text[cut:]
+            if cut or not chunk:
+                return text[:cut]
+
+    def percent(self) -> int:
+        """How much has been read."""
+        return int(self.file.tell() * 100.0 / (self.size or 1))
+
+    def close(self) -> None:
+        self.stream.close()

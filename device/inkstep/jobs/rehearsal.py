@@ -1,48 +1,26 @@
-"""A stand-in for the machine that checks every move and makes none."""
+"""A stand-in for the machine, whose route ends at the limits: it checks every move and makes none."""
 
 from inkstep.compat import TYPE_CHECKING
-from inkstep.errors import MachineError
-from inkstep.motion.arcs import Arc
+from inkstep.motion.calls import Calls
+from inkstep.motion.moves import Moves
+from inkstep.motion.route import Check
 
 if TYPE_CHECKING:
-    from inkstep.machine import Machine
+    from inkstep.motion.moves import Vector
 
 
-class Rehearsal:
-    def __init__(self, machine: "Machine") -> None:
-        self.config, self.paths, self.target = machine.config, machine.paths, machine.target
-        self.up()
+class Rehearsal(Calls):
+    """It begins at `origin`, or else where `machine` will be."""
 
-    def move(self, x: float, y: float) -> None:
-        self.paths.check_line(self.target, (x, y), True)
-        self.target = x, y
+    def __init__(self, machine: Calls, origin: "Vector | None" = None) -> None:
+        self.config, self.paths, self.claim = machine.config, machine.paths, self
+        self.moves = Moves(self.config)
+        self.moves.place(origin or machine.target)
+        self.route = Check(self.moves, self.paths)
+        self.route.hooks = machine.route.hooks
 
-    def line(self, x: float, y: float, speed: object) -> None:
-        self.paths.check_line(self.target, (x, y))
-        self.target = x, y
-
-    def arc(self, x: float, y: float, cx: float, cy: float, clockwise: bool, speed: object) -> None:
-        self.paths.check_arc(Arc(self.target, (x, y), (cx, cy), clockwise))
-        self.target = x, y
-
-    def raster(self, x: float, y: float, powers: object, speed: object) -> None:
-        if self.config["tool"]["type"] != "laser":
-            raise MachineError("raster rows need a laser")
-        self.line(x, y, speed)
-
-    def room(self) -> int:
-        return 0 if self.paths.runs is False else 100
-
-    def polyline(self, x: float, y: float, corners: object, speed: object) -> None:
-        self.target = x, y
-
-    def down(self, power: float, dynamic: bool = False) -> None:
-        self.tool = power, dynamic
-
-    def up(self) -> None:
-        self.down(0)
-
-    def dwell(self, seconds: float = 0) -> None:
+    def __enter__(self) -> None:
         pass
 
-    pause = dwell
+    def __exit__(self, *exception: object) -> None:
+        pass

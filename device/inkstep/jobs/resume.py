@@ -1,10 +1,13 @@
 """Goes on with a job that was interrupted."""
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
 from inkstep.jobs import checkpoint
+from inkstep.jobs.check import rehearse
 from inkstep.jobs.files import fingerprint
+from inkstep.jobs.job import Job
+from inkstep.jobs.rehearsal import Rehearsal
+from inkstep.jobs.runner import Runner, refuse_second
 
 if TYPE_CHECKING:
     from typing import Any
@@ -25,8 +28,8 @@ def position_known(machine: "Machine", record: "Any") -> bool:
 
 def run(machine: "Machine", wait: bool = True) -> None:
     """Home if need be, restore the modal state and the tool, and run the rest of the file."""
-    jobs, supervisor = inkstep.load("jobs.runner"), machine.supervisor
-    jobs.refuse_second(machine)
+    supervisor = machine.supervisor
+    refuse_second(machine)
     supervisor.await_checkpoint()
     record = checkpoint.load()
     if not record:
@@ -41,19 +44,13 @@ def run(machine: "Machine", wait: bool = True) -> None:
             raise MachineError("the position is lost: put the tool at the origin and zero()", 8)
         machine.home()
     with supervisor:
-        rehearsal = jobs.Rehearsal(machine)
-        rehearsal.target = tuple(record["origin"])
-        job = jobs.Job(rehearsal, path)
-        supervisor.checking = True
-        try:
-            while job.number + 1 < record["line"] and job.step(False):
-                supervisor.check()
-        finally:
-            supervisor.checking = False
-        runner = jobs.Runner(machine, job, record["crc"], record["origin"])
+        rehearsal = Rehearsal(machine, tuple(record["origin"]))
+        job = Job(rehearsal, path)
+        rehearse(machine, job, record["line"])
+        runner = Runner(machine, job, record["crc"], record["origin"])
         with machine:
             machine.up()
             machine.move(*rehearsal.target)
-            machine.down(*rehearsal.tool)
-            job.interpreter.adopt(machine)
+            machine.down(rehearsal.power, rehearsal.dynamic)
+            job.adopt(machine)
             runner.start(wait)

@@ -1,124 +1,52 @@
-"""Runs a job file: a rehearsal first, and then the machine, in the foreground or the background."""
+"""Runs a job file, in the foreground or the background."""
 
 import select
 import sys
 
-import inkstep
-from inkstep import memory
-from inkstep.compat import TYPE_CHECKING, const
+from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
-from inkstep.gcode.interpreter import Interpreter
-from inkstep.jobs.files import fingerprint, read_lines
-from inkstep.jobs.rehearsal import Rehearsal
+from inkstep.jobs import check as checking
+from inkstep.jobs.files import fingerprint
+from inkstep.jobs.job import Job
 from inkstep.motion.engine import STREAMING
+from inkstep.motion.moves import TOOL
 from inkstep.ports.console import say
 
 if TYPE_CHECKING:
-    from typing import Any
-
+    from inkstep.jobs.checkpoint import Tracker
     from inkstep.machine import Machine
-
-_LINES_AT_ONCE = const(8)  # in the background, before the REPL gets a turn
-
-
-class Job:
-    """A file on its way through the interpreter to `machine`, or to a rehearsal of it."""
-
-    def __init__(self, machine: "Any", path: str, offsets: "list[list[int]] | None" = None) -> None:
-        size = 128 if memory.small else 1024
-        size = max(size, machine.config["tool"].get("pixel_buffer", 0))  # clusters are long
-        self.path, self.size, self.batches = path, size, read_lines(path, size)
-        self.lines: list[bytes] = []  # the batch in hand
-        self.at = 0
-        self.interpreter: Any = Interpreter(machine, offsets)
-        self.number = 0  # of the line being run
-        self.unsure = machine.config["kinematics"]["type"] == "scara"
-        self.card = False  # a pulse card, whose first form lacked the G1 that lets a dwell burn
-        self.waypoints = False  # the file holds an arm's angles, and not G-code
-
-    def step(self, join: bool = True) -> bool:
-        """Run the next line, or several as one if `join`. Returns whether the job goes on."""
-        self.number += 1
-        try:
-            if self.at == len(self.lines):
-                self.lines, self.at = next(self.batches, []), 0
-            if not self.lines:
-                if self.waypoints:
-                    self.interpreter.execute(None)  # a spline lags behind its waypoints
-                return False
-            if self.unsure or self.number <= 2:
-                self._inspect(self.lines[self.at])
-                if not self.lines:
-                    return True  # it starts again, as waypoints
-            elif join and not self.waypoints:
-                spare = self.interpreter.spare(self.lines, self.at)
-                self.at, self.number = self.at + spare, self.number + spare
-            line, self.at = self.lines[self.at], self.at + 1
-            self.interpreter.execute(b"G1" + line if self.card and line[:2] == b"M3" else line)
-            return not self.interpreter.finished
-        except MachineError as error:
-            raise type(error)("%s:%d: %s" % (self.path, self.number, error), error.code)
-
-    def _inspect(self, line: bytes) -> None:
-        """Tell from its first lines what kind of file this is."""
-        if line[:14] == b"; inkstep job " and line[14:].strip() != b"1":
-            raise MachineError("the job is from a newer inkstep")
-        self.card = line[:18] == b"; from pulse-card "
-        line = line.strip()
-        if self.unsure and line:
-            self.unsure = False
-            if line[:1] in b"{/#" or line.endswith(b"{"):
-                machine, self.waypoints, self.number = self.interpreter.machine, True, 0
-                self._rewind()  # a small heap has room for one open file
-                self.interpreter = inkstep.load("jobs.waypoints").Interpreter(machine)
-
-    def _rewind(self) -> None:
-        self.batches.close()  # type: ignore[attr-defined]
-        # The closed one would keep its buffers.
-        self.batches, self.lines, self.at = read_lines(self.path, self.size), [], 0
-
-    def close(self) -> None:
-        self._rewind()
-        if memory.small:
-            self.interpreter = None
-
-
-def rehearse(machine: "Machine", path: str) -> None:
-    """Raise the first error that running the file would meet."""
-    job = Job(Rehearsal(machine), path)
-    try:
-        while job.step():
-            machine.supervisor.check()
-    finally:
-        job.close()
+    from inkstep.motion.moves import Vector
 
 
 class Runner:
     """Feeds a job to the machine. Each block is tagged with its line number."""
 
-    def __init__(self, machine: "Machine", job: Job, crc: str, origin: "Any") -> None:
-        self.machine, self.job, self.ended = machine, job, False
-        self.stops = machine.supervisor.stops
-        checkpoint = inkstep.load("jobs.checkpoint", True)  # a small board may do without
-        self.tracker = checkpoint and checkpoint.Tracker(
-            machine, job.path, crc, job.number + 1, origin
-        )
+    from_button = False
+
+    def __init__(self, machine: "Machine", job: Job, crc: str, origin: "Vector") -> None:
+        self.machine, self.job, self.stops = machine, job, machine.supervisor.stops
+        self.ended = False  # the last line is in the move buffer
+        self.waiting = False  # the last `feed` could do nothing
+        self.tracker: Tracker | None = None
+        try:
+            from inkstep.jobs import checkpoint
+        except ImportError:  # a small board does without
+            return
+        self.tracker = checkpoint.Tracker(machine, job.path, crc, job.number + 1, origin)
 
     def start(self, wait: bool) -> None:
-        machine = self.machine
+        machine, supervisor = self.machine, self.machine.supervisor
         machine.runner = self
-        self.job.interpreter.hurry()
         if not wait:
-            machine.supervisor.tasks.append(self.task)
+            supervisor.tasks.append(self.task)
             return
-        supervisor = machine.supervisor
         self.keys, self.asked = select.poll(), False
         self.keys.register(sys.stdin, select.POLLIN)
         supervisor.watchers.append(self.watch_keys)
         try:
             with machine:
                 while self.feed():
-                    if self.waiting():
+                    if self.waiting:
                         supervisor.idle()
                 machine.wait()
         finally:
@@ -138,45 +66,58 @@ class Runner:
         elif self.keys.poll(0) and sys.stdin.buffer.read(1) in b"\r\n":
             machine.resume()
 
-    def waiting(self) -> bool:
-        """Whether the next line, if there is one, would have to wait."""
-        machine = self.machine
-        full = machine.engine.queued() > machine.engine.capacity - 3 or machine.tool.full()
-        return bool(full or machine.supervisor.holds or self.ended)
-
     def feed(self) -> bool:
-        """Queue a few more lines, and return whether the job goes on."""
-        machine, job, going = self.machine, self.job, False
-        engine, supervisor = machine.engine, machine.supervisor
+        """Read and plan a few more lines, and return whether the job goes on."""
+        machine, going = self.machine, False
         try:
-            if supervisor.stops == self.stops:
+            if machine.supervisor.stops == self.stops:
                 with machine:
-                    for _ in range(_LINES_AT_ONCE):
-                        if self.waiting():
-                            break
-                        _ = (job,)  # a crumb; see holes.py
-                        # A waypoint file's splines cannot be taken up halfway.
-                        machine.planner.tag = 1 if job.waypoints else job.number + 1
-                        if not job.step():
-                            job.close()  # before homing, which a small heap must load
-                            machine.up()
-                            self.ended, machine.planner.tag = True, 0
-                            if self.tracker:
-                                self.tracker.ended = True
-                    going = not (self.ended and self.finish())
+                    self.waiting = bool(machine.supervisor.holds) or not self._advance()
+                    going = not (self.ended and not machine.moves.waiting() and self.finish())
         finally:
-            engine.state[STREAMING] = going and not (supervisor.holds or self.ended)
+            due = machine.moves.waiting() or not self.ended
+            machine.engine.state[STREAMING] = going and due > 0 and not machine.supervisor.holds
             if not going:
-                job.close()
-                supervisor.plugs = None
+                self.job.close()
         return going
 
+    def _advance(self) -> bool:
+        """Returns whether anything was done."""
+        job, route, moves = self.job, self.machine.route, self.machine.moves
+        read = False
+        for _ in range(4):  # a line with codes on it goes alone
+            if self.ended or moves.waiting() > moves.mask // 2 or not route.ready():
+                break
+            read, moves.number = (
+                True,
+                1 if job.waypoints else job.number + 1,
+            )  # splines cannot resume
+            if not job.step():
+                job.close()  # before homing, which a small heap must load
+                self._end()
+            if job.interpreter.stop >= 0:
+                break
+        return route.advance() or read
+
+    def _end(self) -> None:
+        """Put the tool off, whatever the last line said."""
+        machine, moves = self.machine, self.machine.moves
+        if not moves.room():
+            machine.route.flush()
+        moves.setting, self.ended = 0, True
+        moves.write(TOOL)
+        machine.route.admit()
+
     def finish(self) -> bool:
-        """Do what follows the last line, and return whether that is done."""
+        """Do what follows the last line's planning, and return whether that is done."""
         machine = self.machine
+        machine.moves.number = machine.planner.tag = 0
+        if self.tracker:
+            self.tracker.ended = True
         if machine.config.get("home_each_job"):
             if machine.supervisor.tracker or not machine.engine.done():
                 return False
+            machine.supervisor.check()  # homing would clear an alarm that has just come
             machine.home()
             machine.motors.enable(False)
         return True
@@ -188,8 +129,8 @@ class Runner:
 
     def move_to(self, machine: "Machine") -> None:
         """Go on in the background on a new machine, after a reload."""
-        self.machine = self.job.interpreter.machine = machine
-        self.stops = machine.supervisor.stops
+        self.machine, self.stops = machine, machine.supervisor.stops
+        self.job.adopt(machine)
         if self.tracker:
             self.tracker.attach(machine)
         self.start(False)
@@ -213,11 +154,12 @@ def run(machine: "Machine", path: str, wait: bool, check: bool) -> None:
         machine.home()
         homes = False
     with supervisor:
+        machine.route.flush()
         supervisor.checking = True
         try:
-            crc = fingerprint(path, supervisor.check)
+            crc = fingerprint(path, supervisor.check, 4 * machine.config.get("read_bytes", 1024))
             if check:
-                rehearse(machine, path)
+                checking.check(machine, path, crc)
         finally:
             supervisor.checking = False
         if homes:

@@ -3,9 +3,9 @@
 They are the rows of a C array, so its declaration and its comments may come along.
 """
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError, OutOfBounds
+from inkstep.motion.spline import Spline
 
 if TYPE_CHECKING:
     from typing import Any
@@ -24,8 +24,7 @@ class Interpreter:
 
     def __init__(self, machine: "Any") -> None:
         self.machine = machine
-        self.new_spline = inkstep.load("motion.spline").Spline
-        self.spline: Any = None  # while the pen is down
+        self.spline: Spline | None = None  # while the pen is down
         self.in_comment = False
 
     def execute(self, line: "bytes | None") -> None:
@@ -71,7 +70,7 @@ class Interpreter:
         machine.move(*arm.to_tool(*arm.drive(*joints)))
         if not up:
             machine.down(1)
-            self.spline = self.new_spline(
+            self.spline = Spline(
                 joints, self._line, _PIECE_DEGREES, _STRAIGHT_DEGREES, _MOST_PIECES
             )
 

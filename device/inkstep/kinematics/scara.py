@@ -16,7 +16,7 @@ from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError, OutOfBounds
 
 if TYPE_CHECKING:
-    from inkstep.motion.planner import Vector
+    from inkstep.motion.moves import Vector
     from inkstep.system.settings import Config
 
 

@@ -3,13 +3,15 @@
 from math import atan2, ceil, cos, pi, sin, sqrt
 
 from inkstep.compat import TYPE_CHECKING, const
-from inkstep.motion.planner import ARC
+from inkstep.motion.blocks import arc_period
+from inkstep.motion.moves import FEED_PER_MM_S
 from inkstep.motion.speeds import ONE, TURN_PERCENT
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
 
-    from inkstep.motion.planner import Planner, Vector
+    from inkstep.motion.moves import Vector
+    from inkstep.motion.planner import Planner
 
 # The engine's midpoint circle needs a curve that is gentle next to a step, and radii that fit
 # its integers. Other arcs become short lines.
@@ -25,14 +27,17 @@ def distance(a: "Vector", b: "Vector") -> float:
 class Arc:
     """From `start` round `centre` to `end`: a full circle if the two ends are the same."""
 
+    room_mm = 0.0  # that the motors are known to have round it; see curved.py
+
     def __init__(self, start: "Vector", end: "Vector", centre: "Vector", clockwise: bool) -> None:
         self.start, self.end, self.centre, self.clockwise = start, end, centre, clockwise
-        self.radius = distance(start, centre)
-        self.growth = distance(end, centre) - self.radius  # rounded coordinates make a spiral
         x, y = start[0] - centre[0], start[1] - centre[1]
         dx, dy = end[0] - start[0], end[1] - start[1]  # the chord keeps short arcs precise
+        end_x, end_y = x + dx, y + dy
+        self.radius = radius = sqrt(x * x + y * y)
+        self.growth = sqrt(end_x * end_x + end_y * end_y) - radius  # rounding makes a spiral
         self.angle = atan2(y, x)
-        turn = atan2(x * dy - y * dx, x * (x + dx) + y * (y + dy))
+        turn = atan2(x * dy - y * dx, x * end_x + y * end_y)
         sweep = -turn if clockwise else turn
         self.sweep = sweep if sweep > 0 else sweep + 2 * pi
 
@@ -60,57 +65,65 @@ class Arc:
         """The part between two of its points."""
         return Arc(start, end, self.centre, self.clockwise)
 
+    def mapped(self, to: "Callable[[float, float], Vector]", mirrored: bool) -> "Arc":
+        """The same arc in other coordinates, in which it is still round."""
+        arc = Arc(to(*self.start), to(*self.end), to(*self.centre), self.clockwise != mirrored)
+        arc.sweep = self.sweep  # rounding must not turn a sliver into a circle
+        return arc
 
-def add_arc(planner: "Planner", arc: Arc, units_per_mm: float, speed: float) -> None:
+
+def add_arc(planner: "Planner", arc: Arc, units_per_mm: float, feed: int) -> None:
     """Queue an arc of the first two motors, given in motor units."""
-    fine, coarse = max(planner.scales[:2]) / 256, min(planner.scales[:2]) / 256
-    tightest = min(arc.radius * coarse / fine, arc.radius * arc.sweep) * coarse
-    fits = arc.radius * fine < _MOST_STEPS and fine < 7 * coarse and speed * coarse > 4
-    if tightest < _FEWEST_STEPS or units_per_mm > 2 or not fits:
+    fine, coarse = max(planner.scales) / 256, min(planner.scales) / 256
+    tightest = arc.radius * min(coarse / fine, arc.sweep) * coarse
+    fits = arc.radius * fine < _MOST_STEPS and fine < 7 * coarse
+    if (
+        tightest < _FEWEST_STEPS
+        or feed * coarse < 4 * FEED_PER_MM_S
+        or units_per_mm > 2
+        or not fits
+    ):
         last = arc.start
         for point in arc.corners(0.1 / fine):
-            planner.line(point, distance(last, point) / units_per_mm + 1e-9, speed)
+            planner.go(point, distance(last, point) / units_per_mm, feed)
             last = point
     elif abs(arc.growth) * fine < 0.2:
-        _add_block(planner, arc, units_per_mm, speed)
+        _add_block(planner, arc, units_per_mm, feed)
     elif arc.sweep > pi:
         middle = arc.point(arc.sweep / 2)
-        add_arc(planner, arc.to(arc.start, middle), units_per_mm, speed)
-        add_arc(planner, arc.to(middle, arc.end), units_per_mm, speed)
+        add_arc(planner, arc.to(arc.start, middle), units_per_mm, feed)
+        add_arc(planner, arc.to(middle, arc.end), units_per_mm, feed)
     else:  # slide the centre along the chord until both ends are on the circle
         (x0, y0), (x1, y1), (cx, cy) = arc.start, arc.end, arc.centre
         slide = arc.growth * (arc.radius + arc.growth / 2) / distance(arc.start, arc.end) ** 2
         centre = cx + (x1 - x0) * slide, cy + (y1 - y0) * slide
         arc = Arc(arc.start, arc.end, centre, arc.clockwise)
         arc.growth = 0
-        add_arc(planner, arc, units_per_mm, speed)
+        add_arc(planner, arc, units_per_mm, feed)
 
 
-def _add_block(planner: "Planner", arc: Arc, units_per_mm: float, speed: float) -> None:
-    radius_mm = arc.radius / units_per_mm
-    acceleration = min(planner.acceleration, min(planner.accelerations[:2]) / units_per_mm)
-    limit = min(
-        planner.max_speed,
-        min(planner.max_speeds[:2]) / units_per_mm,
-        sqrt(TURN_PERCENT * acceleration * radius_mm / 100),
-    )
-    share = sqrt(acceleration**2 - (limit * limit / radius_mm) ** 2) / planner.acceleration
+def arc_speed(planner: "Planner", radius_mm: float, units_per_mm: float) -> "tuple[float, float]":
+    """An arc's top speed in mm/s, and the share of the acceleration that turning then leaves."""
+    acceleration = min(planner.acceleration, min(planner.accelerations) / units_per_mm)
+    turning = sqrt(TURN_PERCENT / 100 * acceleration * radius_mm)
+    limit = min(planner.max_speed, min(planner.max_speeds) / units_per_mm, turning)
+    pull = limit * limit / radius_mm
+    return limit, sqrt(max(0, acceleration * acceleration - pull * pull)) / planner.acceleration
 
-    scale_a, scale_b = planner.scales[:2]
-    way = -1 if arc.clockwise else 1
-    unit = round(arc.radius * max(scale_a, scale_b) / 256)
-    length = round(arc.radius * scale_a / 256 * arc.radius * scale_b / unit * arc.sweep)
+
+def _add_block(planner: "Planner", arc: Arc, units_per_mm: float, feed: int) -> None:
+    radius, (scale_a, scale_b), (at_a, at_b) = arc.radius, planner.scales, planner.position
+    radius_mm, way = radius / units_per_mm, -1 if arc.clockwise else 1
+    limit, share = arc_speed(planner, radius_mm, units_per_mm)
+    unit = round(radius * max(scale_a, scale_b) / 256)
+    length = round(radius * scale_a / 256 * radius * scale_b / unit * arc.sweep)
     (x0, y0), (x1, y1), (cx, cy) = arc.start, arc.end, arc.centre
-    shape = [
-        round(x1 * scale_a) - planner.position[0],
-        round(y1 * scale_b) - planner.position[1],
-        round((x0 - cx) * scale_a),
-        round((y0 - cy) * scale_b),
-        round((scale_a / scale_b) ** 2 * (1 << 23)),
-        unit * way,
-    ]
-    rate, length_mm = way * ONE / radius_mm, radius_mm * arc.sweep
-    a, b, most = int((cy - y0) * rate), int((x0 - cx) * rate), int(limit * planner.per_mm_s)
-    planner.add(ARC, shape, length, length_mm, speed, most, a, b, int(share * ONE))
-    planner.leave(int((cy - y1) * rate), int((x1 - cx) * rate))
+    x0, y0 = x0 - cx, y0 - cy
+    aspect = 1 << 23 if scale_a == scale_b else round((scale_a / scale_b) ** 2 * (1 << 23))
+    to_a, to_b = round(x1 * scale_a) - at_a, round(y1 * scale_b) - at_b
+    shape = to_a, to_b, round(x0 * scale_a), round(y0 * scale_b), aspect, unit * way
+    period, span_us = arc_period(planner.words, radius_mm * arc.sweep, length)
+    rate, most = way * ONE / radius_mm, int(limit * planner.per_mm_s)
+    terms = feed, length, period, span_us, most, int(share * ONE), int(-y0 * rate), int(x0 * rate)
+    planner.arc(shape, terms, (int((cy - y1) * rate), int((x1 - cx) * rate)))
     planner.target = arc.end

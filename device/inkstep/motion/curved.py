@@ -1,4 +1,4 @@
-"""From the tool's path to the motors' path, for kinematics that bend lines.
+"""The kinematics stage, for machines that bend lines: from the tool's path to the motors'.
 
 The motors move in straight pieces, each short enough that its middle is close to the true path.
 The planner blends the slight corners between them.
@@ -14,13 +14,15 @@ from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import OutOfBounds
 from inkstep.motion import paths
 from inkstep.motion.arcs import distance
+from inkstep.motion.moves import FARTHEST_MM, LINE
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
     from inkstep.kinematics import Kinematics
     from inkstep.motion.arcs import Arc
-    from inkstep.motion.planner import Planner, Vector
+    from inkstep.motion.moves import Moves, Vector
+    from inkstep.motion.planner import Planner
     from inkstep.system.settings import Config
 
     Curve = Callable[[float], Vector]  # from 0 at its start to 1 at its end
@@ -42,10 +44,9 @@ def _round(arc: "Arc") -> "tuple[Curve, float, float]":
 
 
 class Paths(paths.Paths):
-    runs = False
-
     def __init__(self, planner: "Planner", kinematics: "Kinematics", config: "Config") -> None:
         super().__init__(planner, kinematics, config)
+        self.box = [1, 1, 0, 0]  # no line is plainly within the limits
         self.tolerance_mm = max(0.001, config["kinematics"].get("tolerance", 0.01))
         self.room = getattr(kinematics, "room", lambda x, y: 0)
         self.centre: Vector = (0, 0)  # of the latest circle that is known to be in reach
@@ -53,46 +54,56 @@ class Paths(paths.Paths):
         self.motors: Vector = ()  # the planner's target, as last seen
         self.stranded: Vector = ()  # the tool's position there, if no line can start from it
 
-    def check_line(self, start: "Vector", end: "Vector", travel: bool = False) -> None:
+    def _prepare(self) -> float:
+        return FARTHEST_MM
+
+    def check_line(self, start: "Vector", end: "Vector", travel: bool = False) -> float:
         self.check(end)
         if travel:
             self.kinematics.to_motors(*end)
         else:
             self._check(start, end, _straight(start, end), distance(start, end), 1)
+        return self.radius_mm
 
     def check_arc(self, arc: "Arc") -> None:
         super().check_arc(arc)
         self._check(arc.start, arc.end, *_round(arc))
+        arc.room_mm = self.radius_mm
 
-    def line(self, start: "Vector", end: "Vector", speed: "float | None", *pixels: int) -> None:
-        """Queue a line. Travel is straight for the motors instead."""
-        planner, to_motors, length_mm = (
-            self.planner,
-            self.kinematics.to_motors,
-            distance(start, end),
-        )
-        if speed is None:
+    def lines(self, moves: "Moves", row: "tuple[int, int] | None") -> None:
+        """Queue the line at the buffer's tail. Travel is straight for the motors instead."""
+        planner, to_motors, slot = self.planner, self.kinematics.to_motors, moves.tail
+        last = (slot + moves.span[slot] - 1) & moves.mask
+        start, end, moves.tail = moves.point(slot - 1), moves.point(last), (last + 1) & moves.mask
+        length_mm, feed = distance(start, end), moves.feed[slot] or self.usual_feed
+        room_mm = min(moves.detail[slot], moves.detail[last])
+        if moves.kind[slot] != LINE:
             (a0, b0), (a1, b1) = planner.target, to_motors(*end)
             middle = self.kinematics.to_tool((a0 + a1) / 2, (b0 + b1) / 2)
-            planner.line((a1, b1), distance(start, middle) + distance(middle, end) + 1e-4, None)
-        elif pixels:  # a block holds whole pixels, so cut between them, every 0.5 mm
-            count, first = pixels
+            planner.go((a1, b1), distance(start, middle) + distance(middle, end), 0)
+        elif not length_mm:
+            return
+        elif row:  # a block holds whole pixels, so cut between them, every 0.5 mm
+            count, first = row
             most, point = int(count / (2 * length_mm + 1)) or 1, _straight(start, end)
-            for done in range(0, count if length_mm else 0, most):
+            for done in range(0, count, most):
                 size = min(most, count - done)
-                motors = to_motors(*point((done + size) / count))
-                planner.line(motors, length_mm * size / count, speed, size, (first + done) & 0xFFFF)
-        elif 0 < length_mm * length_mm < 8 * self.tolerance_mm * self.radius_mm:
-            planner.line(to_motors(*end), length_mm, speed)  # too short to bend
+                planner.paint(size, (first + done) & 0xFFFF)
+                planner.go(to_motors(*point((done + size) / count)), length_mm * size / count, feed)
+            planner.paint(0, 0)
+        elif length_mm * length_mm < 8 * self.tolerance_mm * room_mm:
+            planner.go(to_motors(*end), length_mm, feed)  # too short to bend
         else:
-            for piece in self._cut(planner.target, end, _straight(start, end), length_mm, 1):
-                planner.line(piece[0], piece[1], speed)
-        if speed is None or length_mm:
-            self.motors, self.stranded = planner.target, ()
+            for piece in self._cut(
+                planner.target, end, _straight(start, end), length_mm, 1, room_mm
+            ):
+                planner.go(piece[0], piece[1], feed)
+        self.motors, self.stranded = planner.target, ()
 
-    def arc(self, arc: "Arc", speed: float) -> None:
-        for motors, length_mm in self._cut(self.planner.target, arc.end, *_round(arc)):
-            self.planner.line(motors, length_mm, speed)
+    def arc(self, arc: "Arc", feed: int) -> None:
+        point, length_mm, most = _round(arc)
+        for piece in self._cut(self.planner.target, arc.end, point, length_mm, most, arc.room_mm):
+            self.planner.go(piece[0], piece[1], feed or self.usual_feed)
 
     def _check(
         self, start: "Vector", end: "Vector", point: "Curve", length_mm: float, most: float
@@ -107,7 +118,7 @@ class Paths(paths.Paths):
                     self.stranded = ()
             except OutOfBounds:
                 pass
-        if start == self.stranded:
+        if self.stranded and distance(start, self.stranded) < 0.001:
             raise OutOfBounds("no line can start from this pose: travel first, with move or G0", 15)
 
         done_mm = self.radius_mm - distance(self.centre, start)
@@ -117,13 +128,19 @@ class Paths(paths.Paths):
             self.radius_mm, self.centre = self.room(*centre), centre
             if self.radius_mm < _LEAST_ROOM_MM:
                 self.radius_mm = 0
-                for _ in self._cut(kinematics.to_motors(*start), end, point, length_mm, most):
+                for _ in self._cut(kinematics.to_motors(*start), end, point, length_mm, most, 0):
                     pass
                 return
             done_mm += self.radius_mm
 
     def _cut(
-        self, last: "Vector", end: "Vector", point: "Curve", length_mm: float, most: float
+        self,
+        last: "Vector",
+        end: "Vector",
+        point: "Curve",
+        length_mm: float,
+        most: float,
+        room_mm: float,
     ) -> "Iterator[tuple[Vector, float]]":
         """Each piece's motor positions and length. None takes more than `most` of the curve."""
         to_motors, to_tool = self.kinematics.to_motors, self.kinematics.to_tool
@@ -137,7 +154,7 @@ class Paths(paths.Paths):
             halfway = (last[0] + motors[0]) / 2, (last[1] + motors[1]) / 2
             error = distance(to_tool(*halfway), wanted) / self.tolerance_mm
             piece_mm = size * length_mm
-            if not self.radius_mm or piece_mm < _SHORTEST_MM:
+            if not room_mm or piece_mm < _SHORTEST_MM:
                 # Near full stretch the joints race while the tool creeps. Keep their corners under
                 # 5 degrees, and count their motion as length, so that their speed stays even.
                 turn = distance(last, motors)

@@ -131,12 +131,6 @@ class Engine:
     def queued(self) -> int:
         return (self.state[_HEAD] - self.state[_TAIL]) & 0xFFFF
 
-    def free_slot(self) -> int:
-        """The slot that the next block goes in, or -1 while the queue is full."""
-        state, capacity = self.state, self.capacity
-        head = state[_HEAD]
-        return head & (capacity - 1) if (head - state[_TAIL]) & 0xFFFF < capacity else -1
-
     def publish(self, count: int = 1) -> int:
         """Hand the blocks in the first free slots to the engine. Returns how many are queued."""
         state = self.state

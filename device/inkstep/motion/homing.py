@@ -8,6 +8,7 @@ switch |<======================== seek, fast
 
 from inkstep.compat import TYPE_CHECKING, ticks_diff
 from inkstep.errors import Alarm
+from inkstep.motion.moves import to_feed
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
@@ -83,7 +84,7 @@ class _Axis:
         """Move towards the switch, and brake if `pressed` becomes `until`. Says whether it did."""
         planner, supervisor = self.planner, self.supervisor
         target = [at + way * distance for at, way in zip(planner.target, self.heading)]
-        planner.line(target, abs(distance), speed)
+        planner.go(target, abs(distance), to_feed(speed))
         while self.switch.pressed != until and not supervisor.engine.done():
             supervisor.idle()
         # Stop dead rather than brake through the switch. Any slip is put right by locating.

@@ -7,7 +7,13 @@ _MOST = const(1024000000)
 
 @micropython.viper
 def scale(value: int, times: int, over: int) -> int:
-    """value * times // over, to 14 bits or better, and at most 32000². `times` is under 65536."""
+    """value * times // over, to 14 bits or better, and at most 32000². None is negative."""
+    while times >> 16:
+        times >>= 1
+        if value >> 29:
+            over = (over + 1) >> 1
+        else:
+            value <<= 1
     whole = value // over
     if times and whole >= _MOST // times:
         return _MOST

@@ -1,8 +1,19 @@
 """Grbl's feed, rapid and power overrides. They also act on the moves that are already queued."""
 
 from inkstep.compat import TYPE_CHECKING
-from inkstep.motion.planner import RAPID
-from inkstep.motion.speeds import CRUISE, FEED, KIND, LIMIT, WORDS, look_back
+from inkstep.motion.blocks import (
+    CRUISE,
+    FEED,
+    FEED_PERCENT,
+    FRESH,
+    KIND,
+    LIMIT,
+    NEXT,
+    RAPID,
+    RAPID_PERCENT,
+    WORDS,
+    look_back,
+)
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
@@ -22,11 +33,10 @@ def obey(machine: "Machine", byte: int) -> None:
         if "user" in holds and machine.engine.still():
             machine.hold(True)
     elif byte >= 0x99:
-        if hasattr(machine.tool, "override"):
-            machine.tool.override(_step(round(machine.tool.scale * 100), byte - 0x99) / 100)
+        machine.tool.override(_step(round(machine.tool.scale * 100), byte - 0x99) / 100)
     elif byte < 0x98 and not machine.homing:
         if byte >= 0x95:
-            planner.rapid_percent = 100 >> (byte - 0x95)
+            planner.words[RAPID_PERCENT] = 100 >> (byte - 0x95)
         else:
             planner.feed_percent = _step(planner.feed_percent, byte - 0x90)
         replan(planner)
@@ -44,13 +54,12 @@ def replan(planner: "Planner") -> None:
 
     Exit speeds are only ever raised: the engine slows down to a lower cruise by itself.
     """
-    engine = planner.engine
-    queue, mask, slot = engine.queue, engine.capacity - 1, engine.head()
-    feed, rapid = (planner.feed_percent / 100) ** 2, (planner.rapid_percent / 100) ** 2
-    for older in range(engine.queued() - 1, -1, -1):
-        slot = (slot - 1) & mask
-        block = slot * WORDS
+    words, queue = planner.words, planner.queue
+    feed, rapid = (words[FEED_PERCENT] / 100) ** 2, (words[RAPID_PERCENT] / 100) ** 2
+    block, count = words[NEXT], planner.engine.queued() + words[FRESH]
+    for _ in range(count):
+        block = (block - WORDS) % len(queue)
         if queue[block + FEED]:  # not a dwell
             cruise = queue[block + FEED] * (rapid if queue[block + KIND] & RAPID else feed)
             queue[block + CRUISE] = int(min(cruise, queue[block + LIMIT])) or 1
-        look_back(queue, slot, mask, min(older, 1))
+    look_back(words, queue, count, count)

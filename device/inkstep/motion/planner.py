@@ -6,61 +6,35 @@
             /           \\  /                    \\
            /             \\/ <- corner_speed      \\ <- the newest block always ends at rest
 
-The queue is a complete, safe plan at every moment. A new block only lets the ones before it end
-faster, so the engine can run the queue while `look_back` is still improving it.
+Every block comes through `line`, `arc` or `dwell`, whoever asked for the move. `publish` then hands
+the new blocks to the engine. The queue is a complete, safe plan at every moment: a new block only
+lets the ones before it end faster, so the engine can run the queue while it is being improved.
 
-This file describes each move in integers, and speeds.py decides its speeds. Positions are in motor
-units (mm of belt, or degrees). Lengths and speeds are along the tool's path, in mm. The two motors
-are a and b, and `a, b` alone is a heading: how far each moves per mm of path.
+This file is in mm and seconds. The work for each block is in integers:
+
+    speeds.py    how fast the motors, the corner and the curve allow, and how hard to accelerate
+    blocks.py    writes that into the queue, and looks back for the room to brake
+
+The motors are a and b. `a, b` alone is a heading: how far each moves per mm of the tool's path.
 """
 
 from array import array
 from math import sqrt
 from struct import pack_into
 
-from inkstep.compat import TYPE_CHECKING, const
+from inkstep.compat import TYPE_CHECKING, micropython
+from inkstep.motion import blocks, speeds
+from inkstep.motion.blocks import add_block, add_line, look_back
 from inkstep.motion.engine import STOP_DEAD
-from inkstep.motion.speeds import (
-    BIAS,
-    BRISK,
-    FASTEST,
-    JUMP,
-    LAST_HEADING,
-    LAST_SPAN,
-    ONE,
-    OVERRIDE,
-    PERIODS,
-    SHAPE,
-    SHARE,
-    SHARES,
-    SPEEDS,
-    STATE_WORDS,
-    TAG,
-    TOP,
-    WORDS,
-    count_beats,
-    look_back,
-    most_along,
-    plan,
-)
+from inkstep.motion.moves import PER_MM
+from inkstep.motion.speeds import FASTEST, ONE, TOP
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from inkstep.motion.moves import Vector
     from inkstep.system.settings import Config
     from inkstep.system.supervisor import Supervisor
-
-    Vector = Sequence[float]
-
-# A block's kind, and its flags.
-LINE = const(0)
-ARC = const(1)
-DWELL = const(2)
-SLACK = const(4)
-DYNAMIC = const(8)
-RAPID = const(16)
-
-_LONGEST_US = const(250000000)
 
 
 def corner_speed(turn: float, acceleration: float, deviation_mm: float) -> float:
@@ -70,15 +44,14 @@ def corner_speed(turn: float, acceleration: float, deviation_mm: float) -> float
     passes `deviation_mm` inside the corner. Velocity then jumps by speed * turn, which is never
     more than sqrt(8 * acceleration * deviation_mm).
 
-    It is asked about each turn above 1/4, or 14 degrees. Slighter ones get the jump of that one.
+    It is asked about each turn above 1/4, or 14 degrees. For all slighter ones it is asked once,
+    about 1/4, when the machine is built, and they get the same jump as that one.
     """
     cosine = sqrt(max(0, 1 - turn * turn / 4))  # of half the change in direction
     return 2 * sqrt(acceleration * deviation_mm * cosine * (1 + cosine)) / turn
 
 
 class Planner:
-    """Turns lines, arcs and dwells into blocks."""
-
     def __init__(self, supervisor: "Supervisor", config: "Config") -> None:
         self.supervisor = supervisor
         self.engine = engine = supervisor.engine
@@ -90,53 +63,29 @@ class Planner:
         self.scales = [motor["steps_per_unit"] * 256.0 for motor in motors]  # substeps per unit
         self.accelerations = [motor["acceleration"] or config["acceleration"] for motor in motors]
         self.acceleration = min(config["acceleration"], 16 * max(self.accelerations))
-
-        # From mm and seconds to the integers of speeds.py and of the engine.
-        self.per_mm_s = TOP / max_speed
+        self.per_mm_s = TOP / max_speed  # from mm/s to the integer speeds
         self.squared = self.per_mm_s**2
-        self.us_per_mm = 1e6 / max_speed
-        self.period_per_mm = engine.port.tick_hz * self.per_mm_s * 32  # a block's PERIOD * LENGTH
-        self.state = state = array("i", range(STATE_WORDS))
+        self.sharp = self.sharp_corner  # bound once, as binding makes garbage
+
         ramp_s = max_speed / self.acceleration  # from rest to max_speed
         jump = corner_speed(0.25, self.acceleration, self.deviation_mm) * 0.25
-        state[JUMP] = int(min(jump, max_speed) * self.per_mm_s)
-        state[BRISK] = int(FASTEST / 1e6 / ramp_s) or 1
-        state[PERIODS] = int(engine.port.tick_hz * ramp_s * ONE / 16 / TOP) + 1
+        self.state = state = array("i", range(speeds.STATE_WORDS))
+        state[speeds.JUMP] = int(min(jump, max_speed) * self.per_mm_s)
+        state[speeds.BRISK] = int(FASTEST / 1e6 / ramp_s) or 1
         for axis in self.axes:
-            state[SHARES + axis] = int(min(self.accelerations[axis] / self.acceleration, 8) * ONE)
+            share = min(self.accelerations[axis] / self.acceleration, 8)
+            state[speeds.SHARES + axis] = int(share * ONE)
         self.limit_motors(
             [min(m["max_speed"] or max_speed, top_rate / m["steps_per_unit"]) for m in motors]
         )
+
+        self.queue, self.words = engine.queue, blocks.setup(engine, max_speed, ramp_s)
+        self.tag = 0  # the line number for the next blocks
         # Stopping dead is harmless up to the jump in speed that a corner may take.
         weakest = min(self.acceleration, *self.accelerations)
         jump_squared = 8 * weakest * max(self.deviation_mm, 0.01)
         engine.state[STOP_DEAD] = int(min(jump_squared * self.squared, FASTEST))
-        self.sharp = self.sharp_corner  # bound once, as binding makes garbage
-
-        # These go into every block from now on.
-        self.tool = self.flags = self.tag = 0
-        self.feed_percent = self.rapid_percent = 100
         self.sync()
-
-    def limit_motors(self, max_speeds: "list[float]") -> None:
-        """Give each motor its top speed, in its own units a second."""
-        self.max_speeds = max_speeds
-        for axis in self.axes:
-            self.state[SPEEDS + axis] = int(min(max_speeds[axis] / self.max_speed, 2) * TOP)
-
-    def sync(self) -> None:
-        """Carry on from where the engine is. The queue must be empty."""
-        self.position = self.engine.substeps(0), self.engine.substeps(1)
-        self.target: Vector = [self.position[axis] / self.scales[axis] for axis in self.axes]
-        self.stand()
-
-    def stand(self) -> None:
-        """Have the next block begin at a standstill."""
-        self.state[LAST_SPAN] = 0
-
-    def leave(self, a: int, b: int) -> None:
-        """The last block was an arc, and ends with this heading."""
-        self.state[LAST_HEADING], self.state[LAST_HEADING + 1] = a + BIAS, b + BIAS
 
     def sharp_corner(self, change: int, size: int, share: int) -> int:
         """`corner_speed`, for a heading of some `size` that changes by `change`."""
@@ -144,82 +93,106 @@ class Planner:
         speed = corner_speed(turn, self.acceleration * share / ONE, self.deviation_mm)
         return int(speed * self.per_mm_s) if speed < self.max_speed else TOP
 
-    def line(self, target: "Vector", length_mm: float, speed: "float | None", *pixels: int) -> None:
-        """Queue a straight move of the motors. With no `speed`, it is a rapid.
+    # Blocks
 
-        For a raster row, `pixels` is how many there are, and where the first is in the ring.
+    @micropython.viper
+    def line(self, to_a: int, to_b: int, length: int, a: int, b: int, feed: int, tag: int) -> None:
+        """Plan a line, for which there is `room`. The motors move `to_a` and `to_b` 256ths of a step.
+
+        Its `length` and `feed` are in the units of moves.py. With no feed it is a rapid.
         """
+        add_line(
+            self.words, self.queue, self.state, self.sharp, to_a, to_b, length, a, b, feed, tag
+        )
+
+    def go(self, target: "Vector", length_mm: float, feed: int) -> None:
+        """Wait for room, and queue a `line` to `target`, which is in the motors' units."""
         (to_a, to_b), (from_a, from_b), (at_a, at_b) = target, self.target, self.position
-        scale_a, scale_b = self.scales
-        delta_a, delta_b = round(to_a * scale_a) - at_a, round(to_b * scale_b) - at_b
-        if delta_a or delta_b:
-            per_mm = ONE / length_mm
-            a, b = int((to_a - from_a) * per_mm), int((to_b - from_b) * per_mm)  # the heading
-            if not (-2 * ONE <= a <= 2 * ONE and -2 * ONE <= b <= 2 * ONE):
-                # The motors race while the tool creeps, so count their motion as length.
-                longer = max(abs(a), abs(b)) / (1.95 * ONE)
-                return self.line(target, length_mm * longer, speed, *pixels)
-            state = self.state
-            limit = most_along(a, b, TOP, state[SPEEDS], state[SPEEDS + 1])
-            beats = count_beats(delta_a, delta_b, self.span_us(length_mm), self.feed(speed), limit)
-            count, first = pixels or (0, 0)
-            length = (beats if beats > count else count) << 8
-            shape = delta_a, delta_b, 0, 0, count, first
-            self.add(LINE, shape, length, length_mm, speed, limit, a, b)
+        end_a, end_b = round(to_a * self.scales[0]), round(to_b * self.scales[1])
+        if end_a != at_a or end_b != at_b:
+            a, b = to_a - from_a, to_b - from_b
+            # If the motors race while the tool creeps, count their motion as length.
+            length_mm = max(length_mm, abs(a) / 2, abs(b) / 2, 1 / PER_MM)
+            per_mm, length = ONE / length_mm, round(length_mm * PER_MM)
+            self.wait_for_room()
+            self.line(
+                end_a - at_a, end_b - at_b, length, int(a * per_mm), int(b * per_mm), feed, self.tag
+            )
+            self.position = end_a, end_b
+            self.publish()
         self.target = target
+
+    def arc(self, shape: "Sequence[int]", terms: "Sequence[int]", leaving: "Sequence[int]") -> None:
+        """Plan an arc that arcs.py has worked out. It ends with the heading `leaving`."""
+        self.wait_for_room()
+        pack_into("6i", self.queue, 4 * (self.words[blocks.NEXT] + blocks.SHAPE), *shape)
+        add_block(self.words, self.queue, self.state, self.sharp, blocks.ARC, self.tag, *terms)
+        self.state[speeds.LAST_HEADING] = leaving[0] + speeds.BIAS
+        self.state[speeds.LAST_HEADING + 1] = leaving[1] + speeds.BIAS
+        self.position = self.position[0] + shape[0], self.position[1] + shape[1]
 
     def dwell(self, seconds: float) -> None:
         """Queue a wait at a standstill."""
-        beats = int(seconds * 1000) + 1
-        period = max(4096, int(seconds * self.engine.port.tick_hz * 4096.0 / beats))
-        self.write(DWELL, (0,) * 6, beats, period, 0)
-        self.engine.publish()
+        self.wait_for_room()
+        blocks.add_dwell(self.words, self.queue, seconds, self.engine.port.tick_hz, self.tag)
         self.stand()
+        self.publish()
 
-    def add(
-        self,
-        kind: int,
-        shape: "Sequence[int]",
-        length: int,
-        length_mm: float,
-        speed: "float | None",
-        limit: int,
-        a: int,
-        b: int,
-        share: int = ONE,
-    ) -> None:
-        """Queue a line or an arc that is `length` 256ths of a beat long, and sets off along (a, b).
+    def publish(self) -> None:
+        """Hand the new blocks to the engine, and let the ones before them end faster."""
+        words = self.words
+        if fresh := words[blocks.FRESH]:
+            words[blocks.FRESH] = 0
+            look_back(words, self.queue, self.engine.publish(fresh), fresh)
 
-        The motors allow it a speed of `limit`, and it may use `share` of the acceleration.
-        """
-        period = int(length_mm * self.period_per_mm / length) + 1
-        period = period if period < FASTEST else FASTEST
-        slot = self.write(kind if speed else kind | RAPID, shape, length, period, self.feed(speed))
-        state, engine = self.state, self.engine
-        percent = self.feed_percent if speed else self.rapid_percent
-        state[SHARE], state[OVERRIDE] = share, percent * percent
-        plan(state, engine.queue, slot * WORDS, a, b, self.span_us(length_mm), limit, self.sharp)
-        look_back(engine.queue, slot, engine.capacity - 1, engine.publish() - 1)
-        at_a, at_b = self.position
-        self.position = at_a + shape[0], at_b + shape[1]
+    def room(self) -> int:
+        """How many lines the queue can take now."""
+        return self.engine.capacity - self.engine.queued() - self.words[blocks.FRESH]
 
-    def write(self, kind: int, shape: "Sequence[int]", length: int, period: int, feed: int) -> int:
-        """Wait for a free slot, and describe a block in it. Returns the slot."""
-        engine = self.engine
-        while (slot := engine.free_slot()) < 0:
+    def wait_for_room(self) -> None:
+        while self.room() < 1:
+            self.publish()
             self.supervisor.idle()
-        queue, at = engine.queue, slot * (4 * WORDS)
-        pack_into("8i", queue, at, kind | self.flags, 0, 0, 0, length, period, self.tool, feed)
-        pack_into("6i", queue, at + 4 * SHAPE, *shape)
-        queue[slot * WORDS + TAG] = self.tag
-        return slot
 
-    def feed(self, speed: "float | None") -> int:
-        """A speed in mm/s as the engine's speed²."""
-        if speed and speed < self.max_speed:
-            return int(speed * speed * self.squared) or 1
-        return FASTEST
+    # What the next blocks get
 
-    def span_us(self, length_mm: float) -> int:
-        span_us = int(length_mm * self.us_per_mm) + 1
-        return span_us if span_us < _LONGEST_US else _LONGEST_US
+    def use(self, duty: int, dynamic: bool = False) -> None:
+        """The tool's duty. If `dynamic`, it follows the speed."""
+        self.words[blocks.DUTY], self.words[blocks.FLAGS] = duty, dynamic * blocks.DYNAMIC
+
+    def paint(self, count: int, first: int) -> None:
+        """Make lines raster rows of `count` pixels, from place `first` in the engine's ring."""
+        self.words[blocks.PIXELS], self.words[blocks.FIRST_PIXEL] = count, first
+
+    def stand(self) -> None:
+        """Begin at a standstill."""
+        self.state[speeds.LAST_SPAN] = 0
+
+    def limit_motors(self, max_speeds: "list[float]") -> None:
+        """Give each motor its top speed, in its own units a second."""
+        self.max_speeds = max_speeds
+        for axis in self.axes:
+            self.state[speeds.SPEEDS + axis] = int(min(max_speeds[axis] / self.max_speed, 2) * TOP)
+
+    @property
+    def feed_percent(self) -> int:
+        """Grbl's feed override. To change the queued blocks too, see overrides.py."""
+        return self.words[blocks.FEED_PERCENT]
+
+    @feed_percent.setter
+    def feed_percent(self, percent: int) -> None:
+        self.words[blocks.FEED_PERCENT] = percent
+
+    # Where the motors will be: `position` in 256ths of a step, and `target` in their units
+
+    def arrive(self, a: int, b: int) -> None:
+        self.position = a, b
+        self.target: Vector = a / self.scales[0], b / self.scales[1]
+
+    def sync(self) -> None:
+        """Carry on from where the engine is. Its queue must be empty."""
+        engine, words = self.engine, self.words
+        words[blocks.NEXT], words[blocks.FRESH] = engine.head() * blocks.WORDS, 0
+        self.paint(0, 0)
+        self.arrive(engine.substeps(0), engine.substeps(1))
+        self.stand()

@@ -17,8 +17,8 @@ from inkstep.motion.arcs import distance
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
-    from inkstep.machine import Machine
-    from inkstep.motion.planner import Vector
+    from inkstep.motion.calls import Calls
+    from inkstep.motion.moves import Vector
 
 
 class Spline:
@@ -83,7 +83,7 @@ class Spline:
         self.to(end[0], end[1])
 
 
-def draw(machine: "Machine", points: "Sequence[Vector]", speed: "float | None") -> None:
+def draw(machine: "Calls", points: "Sequence[Vector]", speed: "float | None") -> None:
     """`Machine.spline`: check the whole curve, then draw it to within 0.01 mm."""
     points = list(points)
     at = machine.target

@@ -61,5 +61,5 @@ def serve(machine: "Machine") -> None:
             console.usb.unsent.clear()  # the REPL has the port now
             supervisor.await_checkpoint()  # or mpremote's soft reset would beat it
     finally:
-        supervisor.foreground, supervisor.plugs = False, None
+        supervisor.foreground = False
         micropython.kbd_intr(3)

@@ -4,6 +4,9 @@ import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
 from inkstep.motion.engine import SWITCH_COUNT
+from inkstep.motion.moves import Moves
+from inkstep.motion.paths import is_matrix
+from inkstep.motion.route import Route
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
@@ -23,7 +26,7 @@ def build(machine: "Machine", motors_on: bool) -> None:
     planner = load("motion.backlash" if slack else "motion.planner").Planner(supervisor, config)
     rates = (planner.max_speeds[axis] * planner.scales[axis] / 256 for axis in planner.axes)
     machine.engine.port.reserve(sum(rates))
-    if not kinematics.linear:
+    if not is_matrix(kinematics):
         paths = load("motion.curved")
     else:
         paths = load("motion.backlash" if slack else "motion.paths")
@@ -31,6 +34,8 @@ def build(machine: "Machine", motors_on: bool) -> None:
     options = config["tool"]
     tool = load("tools." + options["type"]).Tool(machine, options)
     machine.tool = supervisor.tool = tool
+    machine.moves, machine.default_power = Moves(config), tool.default_power
+    machine.route = Route(machine.moves, machine.paths, tool)
     machine.engine.protect(tool.safe, tool.lift_ms)
     if not machine.wired:
         return

@@ -27,9 +27,8 @@ def reload() -> None:
     supervisor = running.supervisor
     supervisor.busy += 1  # keeps its tasks from running, but its sensors go on watching
     try:
-        power = running.rest()
+        setting = running.rest()
         runner = running.runner if running.runner and running.runner.active() else None
-        supervisor.plugs = None  # old and new code need the room
         gc.collect()
         old, new = _forget(), None
         try:
@@ -43,7 +42,7 @@ def reload() -> None:
                 sys.modules.update(old)  # type: ignore[arg-type]
                 running.close()
                 new = type(running)(running.engine, running.config, running)
-            new.power, new.dynamic = power, running.dynamic
+            new.moves.setting = setting
             inkstep._adopt(new)
             if runner:
                 runner.move_to(new)

@@ -11,7 +11,6 @@ running. So background code comes in two kinds:
 What must work with no Python at all is an `interlock`: the engine obeys it, and Python hears later.
 """
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import Alarm, MachineError, Stopped
 from inkstep.motion.engine import (
@@ -67,7 +66,6 @@ class Supervisor:
         self.checking = False  # a job is being read through, and starts when that is done
         self.retention: Any = None  # keeps the position across a soft reset
         self.tracker: Any = None  # notes how far a job has got; see inkstep.jobs.checkpoint
-        self.plugs: object = None  # see `hurry`
         self.foreground = False  # a loop calls `work`, so the timer need not
         self._polled_ms = engine.port.now_ms()
         self._settling_ms: int | None = None
@@ -206,12 +204,6 @@ class Supervisor:
             self.idle()
         self.check()
 
-    def hurry(self) -> None:
-        """Trade some heap for speed, until `plugs` is cleared."""
-        holes = not self.plugs and inkstep.load("holes", True)
-        if holes:
-            self.plugs = holes.plug()
-
     def await_checkpoint(self) -> None:
         """Wait until a job that has ended or was stopped is on record."""
         while self.tracker:
@@ -228,6 +220,9 @@ class Supervisor:
             return
         self._polling, self._polled_ms = True, now_ms
         try:
+            if self.tracker:  # first, as a watcher may stop what was drawn since the last poll
+                self.notice()
+                self.tracker.poll(now_ms)
             for watcher in self.watchers:
                 try:
                     watcher(now_ms)
@@ -247,8 +242,6 @@ class Supervisor:
                 self.apply()
             if self.retention and not self.busy:
                 self.retention.poll()
-            if self.tracker:
-                self.tracker.poll(now_ms)
         finally:
             self._polling = False
 

@@ -1,12 +1,10 @@
 """What makes the mark. Each module has a class `Tool`, built on this one."""
 
 from inkstep.compat import TYPE_CHECKING
-from inkstep.errors import MachineError
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from inkstep.machine import Machine
+    from inkstep.motion.moves import Moves
     from inkstep.system.settings import Config
 
 
@@ -17,6 +15,8 @@ class Tool:
     settle_ms = 0  # how long it takes to come back from `safe`
     lift_ms = 0  # how long it needs `safe` for, before its pin may go low
     default_power = 1.0
+    most_pixels = 0  # in a row that merged lines make; 0 if it takes no rows
+    scale = 1.0  # of all power
 
     def __init__(self, machine: "Machine", options: "Config") -> None:
         self.planner = machine.planner
@@ -26,16 +26,18 @@ class Tool:
 
     def reset(self) -> None:
         """The engine was stopped, and has put the tool to `safe`."""
-        self.planner.tool, self.planner.flags = self.safe, 0
+        self.planner.use(self.safe)
+
+    def override(self, scale: float) -> None:
+        """Scale all power, at once, if the tool has any."""
 
     def standing(self, duty: int) -> int:
         """The duty to use in place of `duty` while only slack is taken up."""
         return duty
 
     def full(self) -> bool:
-        """Whether a job should wait before its next line, for room in the pixel ring."""
+        """Whether the next row should wait for room in the pixel ring."""
         return False
 
-    def load_pixels(self, powers: "Sequence[int]") -> int:
-        """Put a row of S values in the engine's pixel ring, and return where it starts."""
-        raise MachineError("raster rows need a laser")
+    def load_row(self, moves: "Moves") -> "tuple[int, int] | None":
+        """Put the row at the buffer's tail in the engine's pixel ring. Returns its size and place."""

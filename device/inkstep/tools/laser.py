@@ -4,36 +4,49 @@ Nothing here switches the beam on. Power only goes into blocks, and the engine g
 block's power while that block runs, and zero at all other times.
 """
 
-from array import array
-
+# Viper takes `object` for any Python value.
+# mypy: disable-error-code="attr-defined, index, arg-type"
 from inkstep import tools
-from inkstep.compat import TYPE_CHECKING, const, micropython, ptr16, ptr32
+from inkstep.compat import TYPE_CHECKING, micropython, ptr16, ptr32
 from inkstep.errors import MachineError
 from inkstep.motion.engine import ABORT, PIXEL_TAIL, TOOL_BOOST
-from inkstep.motion.planner import DYNAMIC
+from inkstep.motion.moves import FULL, GREYS
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from inkstep.machine import Machine
+    from inkstep.motion.moves import Moves
     from inkstep.system.settings import Config
-
-_FULL = const(65535)
 
 
 @micropython.viper
-def _store(ring: ptr16, mask: int, at: int, powers: ptr32, count: int, top: int) -> int:
-    """Put S values from 0 to `top` in the ring as duties. Returns where the next one goes."""
-    gain = (_FULL << 14) // top
-    for i in range(count):
-        power = powers[i]
-        if power >> 31:  # negative
-            ring[(at + i) & mask] = 0
-        elif power < top:
-            ring[(at + i) & mask] = (power * gain) >> 14
+def _store(
+    tool: object,
+    moves: object,
+    ring: ptr16,
+    greys: ptr16,
+    settings: ptr32,
+    pixels: ptr32,
+    count: int,
+) -> None:
+    """Put the pixels of `count` moves, from the buffer's tail on, in the ring as duties."""
+    at, mask, top = int(tool.head), int(tool.mask), int(tool.top)
+    first, grey = int(moves.tail), int(moves.greys_tail)
+    slots, greys_mask = int(moves.mask), int(moves.greys_mask)
+    full, has_greys = int(FULL), int(GREYS)
+    gain = (full << 14) // top
+    for slot in range(first, first + count):
+        setting, end = settings[slot & slots], at + pixels[slot & slots]
+        if setting & has_greys:
+            while at < end:
+                power = greys[grey & greys_mask]
+                ring[at & mask] = (power * gain) >> 14 if power < top else full
+                at += 1
+                grey += 1
         else:
-            ring[(at + i) & mask] = _FULL
-    return (at + count) & 0xFFFF
+            while at < end:
+                ring[at & mask] = setting & full
+                at += 1
+    tool.head, moves.greys_tail = at & 0xFFFF, grey & greys_mask
 
 
 class Tool(tools.Tool):
@@ -51,7 +64,8 @@ class Tool(tools.Tool):
         engine.protect(0, 0)
         pwm_top = engine.port.tool_output(pin, int(options["pwm_hz"]), 0)
         engine.wire_tool(pwm_top, 0, options["burn_limit_s"])
-        self.top, self.scale = max(1, round(options["max_power"])), 1.0
+        self.top, self.mask = max(1, round(options["max_power"])), len(engine.pixels) - 1
+        self.most_pixels = len(engine.pixels) // 4
 
     def override(self, scale: float) -> None:
         """Scale all power, at once, by 0 to 2."""
@@ -59,8 +73,7 @@ class Tool(tools.Tool):
         self.engine.state[TOOL_BOOST] = round((scale - 1) * 4096)
 
     def set(self, power: float, dynamic: bool) -> None:
-        self.planner.tool = int(power * _FULL) if power < 1 else _FULL
-        self.planner.flags = DYNAMIC if dynamic else 0
+        self.planner.use(round(power * FULL), dynamic)
 
     def standing(self, duty: int) -> int:
         return 0
@@ -68,22 +81,19 @@ class Tool(tools.Tool):
     def full(self) -> bool:
         """Whether a row of a quarter of the ring might have to wait."""
         used = (self.head - self.engine.state[PIXEL_TAIL]) & 0xFFFF
-        return used >= len(self.engine.pixels) * 3 // 4 and self.engine.queued() > 0
+        return used >= 3 * self.most_pixels and self.engine.queued() > 0
 
-    def load_pixels(self, powers: "Sequence[int]") -> int:
-        engine, count = self.engine, len(powers)
-        mask = len(engine.pixels) - 1
-        if not 0 < count <= mask:
-            raise MachineError("a raster move takes 1 to %d pixels" % mask, 4)
-        words = type(powers) is memoryview and len(bytes(powers[:1])) == 4  # as G-code gives them
-        if not (words and type(powers[0]) is int):
-            powers = array("i", [max(0, min(int(power), _FULL)) for power in powers])
+    def load_row(self, moves: "Moves") -> "tuple[int, int]":
+        engine, slot, count = self.engine, moves.tail, 0
+        for each in range(slot, slot + moves.span[slot]):
+            count += moves.pixels[each & moves.mask]
+        self.planner.publish()
         while engine.queued():
-            if ((self.head - engine.state[PIXEL_TAIL]) & 0xFFFF) + count <= mask:
+            if ((self.head - engine.state[PIXEL_TAIL]) & 0xFFFF) + count <= self.mask:
                 break
             self.supervisor.idle()
         else:  # take back the room of rows that were dropped, or were too short to queue
             self.head = engine.state[PIXEL_TAIL]
         first = self.head
-        self.head = _store(engine.pixels, mask, first, powers, count, self.top)
-        return first
+        _store(self, moves, engine.pixels, moves.greys, moves.tool, moves.pixels, moves.span[slot])
+        return count, first

@@ -35,7 +35,7 @@ class Tool(tools.Tool):
         down = power > 0
         if down != self.down:
             self.down = down
-            self.planner.tool = _duty(self.options["down_us"]) if down else self.safe
+            self.planner.use(_duty(self.options["down_us"]) if down else self.safe)
             self.planner.dwell(self.options["drop_delay_s" if down else "lift_delay_s"])
 
     def reset(self) -> None:

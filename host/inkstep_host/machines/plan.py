@@ -12,14 +12,17 @@ from numpy.typing import NDArray
 
 from inkstep.errors import MachineError
 from inkstep.gcode.interpreter import Interpreter
+from inkstep.gcode.modal import ADRIFT
 from inkstep.machine import Machine
+from inkstep.motion import blocks as block
 from inkstep.motion import engine as words
-from inkstep.motion import speeds as block
-from inkstep.motion.arcs import Arc
-from inkstep.motion.planner import DWELL, LINE
+from inkstep.motion.blocks import DWELL, LINE
+from inkstep.motion.moves import LINE as MOVE_LINE
+from inkstep.motion.moves import TOOL, TRAVEL, Moves
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.base.marks import Path, measure
 from inkstep_host.machines.fields import Table
+from inkstep_host.machines.follow import Move, written
 
 _ARC_TOLERANCE_MM = 0.001
 
@@ -35,6 +38,7 @@ class Plan:
     paths: list[Path]
     seconds: float
     blocks: NDArray[np.float64]
+    adrift: bool = True  # where it goes depends on where the tool is when it starts
 
     def summary(self) -> dict[str, Any]:
         return {**measure(self.paths), "seconds": round(self.seconds, 3)}
@@ -115,86 +119,80 @@ class _PlannedMachine(Machine):
         pins = dict.fromkeys(("pen", "laser"), 0)
         bare = {**config, "protocols": [], "homing_required": False, "pins": pins}
         super().__init__(words.Engine(self.stopwatch, bare), bare)  # type: ignore[arg-type]
+        self.noted = self.grey = 0
+        self.merge, self.route.merge = self.route.merge, self._follow
         if not self.kinematics.linear:
             a, b = self.planner.position
             self.stopwatch.blocks.append((0.0, a, b, self.tool.safe))
 
-    def room(self) -> int:
-        return 0  # so that every line comes through `line`, to be noted
+    def _follow(self, moves: Moves) -> None:
+        """The last stage before the planner: notes the moves that have passed the limits."""
+        for move in written(moves, self.noted, self.grey, self.config["tool"]["max_power"]):
+            self.note(move)
+        self.noted, self.grey = moves.head, moves.greys_head
+        self.merge(moves)
 
     def _note(
         self, start: Sequence[float], points: Iterable[Sequence[float]], power: float
     ) -> None:
-        power = power if self.lifts else 1.0
+        power = 1.0 if not self.lifts else float(power > 0) if self.dots else round(power, 4)
         if not self.pieces or self.pieces[-1][1] != power:
             self.pieces.append(([start], power))
         self.pieces[-1][0].extend(points)
 
-    def move(self, x: float, y: float) -> None:
-        start, motors = self.target, self.planner.target
-        super().move(x, y)
-        way = []
-        if not self.kinematics.linear:  # travel is straight for the motors, not for the tool
-            count = 2 + int(math.dist(motors, self.planner.target) / 2)
-            between = np.linspace(motors, self.planner.target, count)[1:-1].tolist()
-            way = [self.kinematics.to_tool(*each) for each in between]
-        self._note(start, [*way, (x, y)], 0.0)
+    def note(self, move: Move) -> None:
+        (x0, y0), (x, y), power = move.start, move.end, move.powers[0]
+        if move.kind == TRAVEL:
+            self._note(move.start, [*self._way(move), move.end], 0.0)
+        elif move.arc:
+            self._note(move.start, move.arc.corners(_ARC_TOLERANCE_MM), power)
+        elif move.kind == MOVE_LINE:
+            start, count = move.start, len(move.powers)
+            for i, power in enumerate(move.powers, 1):
+                end = (
+                    (x0 + (x - x0) * i / count, y0 + (y - y0) * i / count) if i < count else (x, y)
+                )
+                self._note(start, [end], power)
+                start = end
+        elif move.kind == TOOL:
+            if self.dots and (power or self.pieces):
+                self._note(move.start, [], power)
+        elif self.lifts and move.seconds and power and not move.dynamic:  # a laser burns a dot
+            self._note(move.start, [], power)
 
-    def line(self, x: float, y: float, speed: float | None = None) -> None:
-        start = self.target
-        super().line(x, y, speed)
-        self._note(start, [(x, y)], self.power)
-
-    def arc(self, x: float, y: float, *rest: Any) -> None:  # type: ignore[override]
-        start = self.target
-        super().arc(x, y, *rest)
-        arc = Arc(start, (x, y), rest[:2], rest[2])
-        self._note(start, arc.corners(_ARC_TOLERANCE_MM), self.power)
-
-    def raster(self, x: float, y: float, powers: Sequence[int], speed: float | None = None) -> None:
-        x0, y0 = start = self.target
-        super().raster(x, y, powers, speed)
-        for i, power in enumerate(powers, 1):
-            end = x0 + (x - x0) * i / len(powers), y0 + (y - y0) * i / len(powers)
-            self._note(start, [end], min(1.0, power / self.config["tool"]["max_power"]))
-            start = end
-
-    def down(self, power: float | None = None, dynamic: bool = False) -> None:
-        super().down(power, dynamic)
-        if self.dots and not dynamic and (self.power or self.pieces):
-            self._note(self.target, [], float(self.power > 0))
-
-    def dwell(self, seconds: float) -> None:
-        super().dwell(seconds)
-        if self.lifts and seconds and self.power and not self.dynamic:  # a laser burns a dot
-            self._note(self.target, [], self.power)
+    def _way(self, move: Move) -> list[tuple[float, float]]:
+        """Travel is straight for the motors, which may not be so for the tool."""
+        if self.kinematics.linear:
+            return []
+        start = self.kinematics.to_motors(*move.start) if self.pieces else self.planner.target
+        end = self.kinematics.to_motors(*move.end)
+        between = np.linspace(start, end, 2 + int(math.dist(start, end) / 2))[1:-1].tolist()
+        return [self.kinematics.to_tool(*each) for each in between]
 
     def pause(self) -> None:
         super().pause()
         self._note(self.target, [], 0.0)
         self.resume()
 
-    def _engage(self, speed: float | None) -> float:
-        self.power = float(self.power > 0) if self.dots else self.power
-        return super()._engage(speed)
-
 
 def plan(lines: Iterable[str | bytes], config: Table, name: str) -> Plan:
     """Plans a whole job. Raises InkstepError with `name`, the line and the cause."""
     machine = _PlannedMachine(config)
     interpreter = Interpreter(machine)
-    texts = [line if isinstance(line, bytes) else line.encode() for line in lines]
-    number = 0
-    while number < len(texts) and not interpreter.finished:
-        number += interpreter.spare(texts, number) + 1
-        try:
-            interpreter.execute(texts[number - 1])
-        except MachineError as error:
-            raise InkstepError(f"{name}:{number}: {error}") from None
+    texts = (line if isinstance(line, bytes) else line.encode() for line in lines)
+    text, at, number = b"".join(line.rstrip(b"\r\n") + b"\n" for line in texts), 0, 0
+    try:
+        with machine.supervisor:
+            while at < len(text) and not interpreter.finished:
+                number += interpreter.run(text, at)
+                at = interpreter.at
+                machine.route.flush()
+    except MachineError as error:
+        raise InkstepError(f"{name}:{number + 1}: {error}") from None
     machine.up()
     machine.wait()
     paths = [Path(np.array(points, dtype=float), power) for points, power in machine.pieces]
     blocks = np.array(machine.stopwatch.blocks, dtype=float).reshape(-1, 4)
     blocks[:, 1:3] /= machine.planner.scales
     blocks[:, 3] = (blocks[:, 3] != machine.tool.safe) | (not machine.lifts)
-    return Plan(paths, machine.stopwatch.seconds, blocks)
+    return Plan(paths, machine.stopwatch.seconds, blocks, bool(interpreter.modes[ADRIFT]))

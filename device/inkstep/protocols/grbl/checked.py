@@ -15,8 +15,10 @@ import json
 import inkstep
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import MachineError, Stopped
-from inkstep.gcode.interpreter import M0, STOP, Interpreter
+from inkstep.gcode.codes import M0
+from inkstep.gcode.interpreter import Interpreter
 from inkstep.motion.engine import STREAMING, TAG
+from inkstep.protocols.grbl.status import state as grbl_state
 
 if TYPE_CHECKING:
     from inkstep.protocols.grbl import Protocol
@@ -56,7 +58,7 @@ class Session:
         if self.running and self.supervisor.paused():
             state = "hold" if self.machine.engine.still() else "braking"
         line = self.machine.engine.state[TAG] if self.running else 0
-        waiting = len(self.grbl.lines.whole) + self.working
+        waiting = self.grbl.lines.count() + self.working
         # JSON, by hand and in bytes: MicroPython looks up each new str among all of its names.
         cause = json.dumps(self.cause).encode() if self.cause else b'""'
         fields = state.encode(), self.next, line, waiting, self.pause, cause
@@ -94,7 +96,7 @@ class Session:
                 if number == b"0":
                     self.begin(text)
                 else:
-                    self.execute(text.split(b"|"))
+                    self.execute(text.replace(b"|", b"\n") + b"\n")
             except Exception as error:
                 self.stop(str(self.supervisor.alarm or error))
                 raise
@@ -114,7 +116,7 @@ class Session:
         known = record and inkstep.load("jobs.resume").position_known(machine, record)
         alarm = self.supervisor.alarm
         facts = {"format": 1, "machine": machine.config["name"], "usb": self.grbl.usb}
-        facts.update(state=self.grbl.state(), alarm=alarm and [alarm.code, str(alarm)])
+        facts.update(state=grbl_state(self.grbl), alarm=alarm and [alarm.code, str(alarm)])
         facts.update(homed=machine.homed, checkpoint=record, known=known, notes=notes)
         self.say(json.dumps(facts).encode())
 
@@ -128,7 +130,7 @@ class Session:
             return  # a repeat
         self.stop("another job began")
         self.state, self.cause, self.next, self.crc = "run", "", 0, crc
-        if self.grbl.job_running() or self.grbl.state() not in ("Idle", "Alarm", "Run"):
+        if self.grbl.job_running() or grbl_state(self.grbl) not in ("Idle", "Alarm", "Run"):
             raise MachineError("the machine is not idle", 8)
         self.first = max(1, min(int(first), 99_999_999))
         self.shift = self.first - int(lead) - 1
@@ -139,7 +141,6 @@ class Session:
         with self.supervisor:
             machine.up()
             self.interpreter = Interpreter(machine)
-            self.interpreter.hurry()
             self.stops = self.supervisor.stops
             if self.checkpoint:
                 self.checkpoint.Tracker(
@@ -147,33 +148,39 @@ class Session:
                 )
             self.heard_ms, self.next, self.running = machine.engine.port.now_ms(), 1, True
 
-    def execute(self, lines: "list[bytes]") -> None:
-        machine, supervisor, interpreter = self.machine, self.supervisor, self.interpreter
+    def execute(self, text: bytes) -> None:
+        """Run a frame's lines, each of which ends with LF."""
+        supervisor, at = self.supervisor, 0
         with supervisor:
             if supervisor.stops != self.stops:
                 raise Stopped("stopped")
-            start = self.next
-            while self.next - start < len(lines):
-                machine.planner.tag = number = max(self.first, self.next + self.shift)
-                spare = interpreter.spare(lines, self.next - start)
-                line = lines[self.next - start + spare]
-                if line == b"$END":
+            while at < len(text):
+                if text[at] == 0x24 and text.startswith(b"$END\n", at):
                     self.finish()
-                elif line and not interpreter.finished:
-                    machine.engine.state[STREAMING] = 1
-                    try:
-                        interpreter.execute(line)
-                    except MachineError as error:
-                        if supervisor.cancelled:
-                            raise
-                        raise MachineError("%d: %s" % (number + spare, error), error.code)
-                    if interpreter.modes[STOP] == M0:
-                        self.pause = number
-                self.next += 1 + spare
+                elif not self.interpreter.finished:
+                    self.next += self.interpret(text, at)
+                    at = self.interpreter.at
+                    continue
+                self.next, at = self.next + 1, text.find(b"\n", at) + 1
+
+    def interpret(self, text: bytes, at: int) -> int:
+        machine, number = self.machine, self.next + self.shift
+        machine.moves.number = tag = max(self.first, number)
+        machine.engine.state[STREAMING] = 1
+        try:
+            count = self.interpreter.run(text, at, 32 if number == tag else 1)
+        except MachineError as error:
+            if self.supervisor.cancelled:
+                raise
+            raise MachineError("%d: %s" % (tag, error), error.code)
+        if self.interpreter.stop == M0:
+            self.pause = tag
+        return count
 
     def finish(self) -> None:
         machine = self.machine
         machine.up()
+        machine.moves.number = 0
         if self.supervisor.tracker:
             self.supervisor.tracker.ended = True
         machine.wait()

@@ -6,16 +6,17 @@ import inkstep
 from inkstep.compat import TYPE_CHECKING, ticks_diff
 from inkstep.errors import MachineError, Stopped
 from inkstep.gcode import words
-from inkstep.gcode.interpreter import G1, M5, MOTION, SPINDLE, Interpreter, code_name
-from inkstep.protocols.grbl import BUFFER_BYTES
-from inkstep.protocols.grbl.status import coordinates
+from inkstep.gcode.codes import code_name
+from inkstep.gcode.modal import FEED, G1, M5, MOTION, SPINDLE
+from inkstep.protocols.grbl.receiver import BUFFER_BYTES
+from inkstep.protocols.grbl.status import coordinates, state
 
 if TYPE_CHECKING:
     from inkstep.protocols.grbl import Protocol
 
 _AXES = 7 << 23  # bits of the letters X, Y and Z
 _FEED = 1 << 5
-_NUMBER = 1 << 13
+_OTHERS = 1 << 12 | 1 << 13  # M, which stands for codes, and N
 
 
 def run(grbl: "Protocol", line: bytes) -> None:
@@ -23,13 +24,16 @@ def run(grbl: "Protocol", line: bytes) -> None:
     name, equals, value = line[1:].decode().partition("=")
     name = name.strip().upper() + equals
     if name == "J=":
-        _jog(grbl, value.encode())
+        if not grbl.stale:
+            _jog(grbl, value.encode())
     elif name == "J":
         raise MachineError("a jog is $J=X10 F600", 16)
     elif name == "":
         send("[HLP:$$ $# $G $I $N $x=val $J=line $C $X $H $F $F=job $RESUME ~ ! ? ctrl-x]")
     elif name == "$":
-        inkstep.load("protocols.grbl.settings").show(grbl)
+        from inkstep.protocols.grbl import settings
+
+        settings.show(grbl)
     elif name == "G":
         motion, units, distance, system, spindle = map(code_name, interpreter.modes[:5])
         feed = (interpreter.feed or 0) * 60
@@ -66,10 +70,12 @@ def _require(grbl: "Protocol", other: str) -> None:
     """Refuse unless the state is Idle or `other`. A pen that is still rising is waited for."""
     now_ms = grbl.machine.engine.port.now_ms
     since_ms = now_ms()
+    if grbl.machine.moves.waiting():
+        grbl.plan()
     grbl.watch()
-    while grbl.state() == "Run" and ticks_diff(now_ms(), since_ms) < 300:
+    while state(grbl) == "Run" and ticks_diff(now_ms(), since_ms) < 300:
         grbl.supervisor.sleep()
-    if grbl.resetting or grbl.state() not in ("Idle", other):
+    if grbl.resetting or state(grbl) not in ("Idle", other):
         raise MachineError("the machine is not idle", 8)
 
 
@@ -84,17 +90,19 @@ def _run_at_rest(grbl: "Protocol", name: str, value: str) -> None:
         machine.planner.feed_percent = 100  # homing has speeds of its own
         machine.home()
     elif name == "C":
-        rehearsal = inkstep.load("jobs.rehearsal").Rehearsal(machine)
-        offsets = [offset[:] for offset in grbl.interpreter.offsets]
-        grbl.interpreter, grbl.mode = Interpreter(rehearsal, offsets), "Check"
-        grbl.interpreter.needs_feed = True
+        from inkstep.jobs.rehearsal import Rehearsal
+
+        grbl.interpret(Rehearsal(machine), [offset[:] for offset in grbl.interpreter.offsets])
+        grbl.mode = "Check"
         grbl.send("[MSG:Enabled]")
     elif name == "F=":
         machine.run(inkstep.ROOT + "jobs/" + value.split("/")[-1], False)
     elif name == "RESUME":
-        inkstep.load("jobs.resume").run(machine, False)
+        machine.resume_job(False)
     else:
-        inkstep.load("protocols.grbl.settings").change(grbl, name[:-1], value)
+        from inkstep.protocols.grbl import settings
+
+        settings.change(grbl, name[:-1], value)
 
 
 def _jog(grbl: "Protocol", line: bytes) -> None:
@@ -104,17 +112,16 @@ def _jog(grbl: "Protocol", line: bytes) -> None:
     values = interpreter.values
     seen = words.split(line, values)
     codes = values[words.CODES : words.CODES + values[words.CODE_COUNT]]
-    if seen & ~(_AXES | _FEED | _NUMBER) or set(codes) - {200, 210, 530, 900, 910}:
+    if seen & ~(_AXES | _FEED | _OTHERS) or set(codes) - {200, 210, 530, 900, 910}:
         raise MachineError("a jog takes X, Y, Z, F, G20, G21, G53, G90 and G91", 16)
     if not (seen & _FEED and seen & _AXES):
         raise MachineError("a jog needs F, and X, Y or Z", 26 if seen & _FEED else 22)
-    modes, feed, power = interpreter.modes, interpreter.feed, machine.power
+    modes, power = interpreter.modes[: FEED + 1], machine.power
     planner, percent = machine.planner, machine.planner.feed_percent
     with machine.supervisor:
         if grbl.resetting:
             return
         grbl.mode, grbl.streaming, planner.feed_percent = "Jog", False, 100
-        interpreter.modes = modes[:]
         interpreter.modes[MOTION] = G1
         if interpreter.laser:
             machine.power = 0  # a jog never burns
@@ -123,7 +130,8 @@ def _jog(grbl: "Protocol", line: bytes) -> None:
         except Stopped:
             pass
         finally:
-            interpreter.modes, interpreter.feed, planner.feed_percent = modes, feed, percent
+            interpreter.modes[: FEED + 1], planner.feed_percent = modes, percent
+            interpreter.aim()
             if interpreter.laser:
                 machine.power = power
 

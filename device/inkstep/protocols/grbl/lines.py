@@ -1,4 +1,4 @@
-"""Cuts a sender's bytes into lines, and sees that half a line is never run."""
+"""Keeps a sender's lines until their turn, and sees that half a line is never run."""
 
 from inkstep.compat import const, ticks_diff
 
@@ -8,43 +8,74 @@ _LONGEST_FRAME = const(512)
 _SILENCE_MS = const(2000)  # in mid-line, after which a program is taken to be gone
 _TYPING_MS = const(30000)  # the same for someone at a terminal
 
-# These stand among the lines. No real line has a real-time byte in it.
-HUNG_UP = b"\x80"  # the sender is gone
-BROKEN = b"\x81"  # a line that was given up halfway
+# A line may start with one of these marks. No real line can, as they are real-time bytes.
+HUNG_UP = const(0x80)  # the sender is gone
+BROKEN = const(0x81)  # the line was given up halfway
+TOO_LONG = const(0x82)
 
 
 class Lines:
+    """The next line to run begins at `at` in `text`. Every line ends with LF."""
+
     def __init__(self) -> None:
         self.returned = False  # the last byte was a CR
         self.heard_ms = 0
         self.clear()
 
     def clear(self) -> None:
-        self.whole: list[bytes] = []  # a new list, as the old one may be half run
+        self.text, self.at = b"", 0
+        self.later: list[bytes] = []  # whole lines that came after `text`
         self.tail = b""  # the line that is still arriving
         self.typed = True  # it has come a byte at a time
 
+    def waiting(self) -> bool:
+        return self.at < len(self.text) or len(self.later) > 0
+
+    def count(self) -> int:
+        return (self.text[self.at :] + b"".join(self.later)).count(b"\n")
+
     def size(self) -> int:
-        return sum(map(len, self.whole)) + len(self.whole) + len(self.tail)
+        size = max(0, len(self.text) - self.at) + len(self.tail)
+        return size + sum(map(len, self.later)) if self.later else size
+
+    def fetch(self) -> int:
+        """Bring the next lines to hand, if need be, and return the first byte. Some must be waiting."""
+        if self.at >= len(self.text):
+            later, count = self.later, len(self.later)
+            self.text, self.at = b"".join(later[:count]) if count > 1 else later[0], 0
+            del later[:count]  # a watcher may have added more
+        return self.text[self.at]
+
+    def pop(self) -> bytes:
+        """Take the next line out, without its end."""
+        text, at = self.text, self.at
+        self.at = end = text.find(b"\n", at) + 1 or len(text)
+        return text[at : end - 1]
 
     def take(self, text: bytes, now_ms: int) -> None:
         """CR, LF and CR LF each end a line."""
-        if self.returned and text[0] == 10:
+        typed, self.heard_ms = self.typed and len(text) == 1, now_ms
+        returned, self.returned = self.returned, text[-1] == 13
+        if returned and text[0] == 10:
             text = text[1:]
-        last = text[-1] if text else 10
-        self.returned, self.heard_ms = last == 13, now_ms
-        lines = (self.tail + text).splitlines()
-        self.tail = b"" if last in (10, 13) else lines.pop()[: _LONGEST_FRAME + 1]
-        self.typed = not self.tail or (self.typed and len(text) == 1)
-        # Only the first line can be too long, and it may have been cut. A frame has a checksum.
-        if lines and len(lines[0]) > LONGEST_LINE and lines[0][0] != FRAME:
-            lines[0] = lines[0].lstrip()[:1] + b"?" * LONGEST_LINE  # so that no run takes it in
-        self.whole.extend(lines)
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        text = self.tail + text
+        end = text.rfind(b"\n") + 1
+        self.tail = text[end:][: _LONGEST_FRAME + 1] if end < len(text) else b""
+        self.typed = typed or not self.tail
+        if end:
+            # Only the first line can be too long, and it may have been cut. A frame has a checksum.
+            if end > LONGEST_LINE and (first := text.find(b"\n")) > LONGEST_LINE:
+                mark = text[:first].lstrip()[:1]
+                if text[0] != FRAME and mark not in b";":
+                    text = bytes((TOO_LONG,)) + text[1:]
+            self.later.append(text[:end] if self.tail else text)
 
     def hang_up(self) -> None:
         """The port was closed, so whatever comes next is from someone else."""
         self.tail, self.returned, self.typed = b"", False, True
-        self.whole.append(HUNG_UP)
+        self.later.append(bytes((HUNG_UP, 10)))
 
     def wait(self, now_ms: int, owed: bool) -> None:
         """The line in hand has stopped arriving. A sender that is owed replies may await them.
@@ -53,8 +84,8 @@ class Lines:
         that is given up is not dropped: it is refused once it ends.
         """
         patience_ms = _TYPING_MS if self.typed else _SILENCE_MS
-        if owed or self.whole or self.tail[:1] in (BROKEN, b"@"):
+        if owed or self.waiting() or self.tail[0] in (BROKEN, FRAME):
             self.heard_ms = now_ms
         elif ticks_diff(now_ms, self.heard_ms) > patience_ms:
-            self.tail = BROKEN
-            self.whole.append(HUNG_UP)
+            self.hang_up()
+            self.tail = bytes((BROKEN,))

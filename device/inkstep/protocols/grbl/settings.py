@@ -82,7 +82,7 @@ def change(grbl: "Protocol", name: str, text: str) -> None:
         grbl.keep()
     else:
         machine.configure(**_changes(machine.config, values, number, value))
-        grbl.interpreter.max_power = machine.config["tool"]["max_power"]
+        grbl.interpreter.set_max_power(machine.config["tool"]["max_power"])
         machine.save()
 
 

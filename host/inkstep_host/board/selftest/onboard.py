@@ -12,7 +12,10 @@ import machine
 
 import inkstep
 from inkstep.errors import Alarm
+from inkstep.jobs.job import Job
+from inkstep.jobs.runner import Runner
 from inkstep.motion.engine import UNDERRUNS
+from inkstep.system import storage
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -57,8 +60,8 @@ def finish() -> None:
     configure()
     m.zero()
     m.motors.enable(False)
-    m.supervisor.homed, m.supervisor.plugs = False, None
-    inkstep.load("system.storage").remove("selftest.gcode")
+    m.supervisor.homed = False
+    storage.remove("selftest.gcode")
 
 
 def timed(action: "Callable[[], object]") -> float:
@@ -118,10 +121,10 @@ def write_curve() -> None:
 def lines(chords: bool, collect: bool = False, bulk: bool = True) -> "tuple[float, int]":
     """Lines/s from that file, ramps included, and the underruns.
 
-    If `collect`, garbage is also collected every 200 ms. Without `bulk`, lines are queued singly.
+    If `collect`, garbage is also collected every 200 ms. Without `bulk`, no lines are merged.
     """
     prepare(80, 250, 3000, chord_tolerance=0.25 / 80 if chords else 0)
-    machine, job, due_ms = inkstep.Handle.machine, inkstep.load("jobs.runner"), [0]
+    machine, due_ms = inkstep.Handle.machine, [0]
 
     def collector(now_ms: int) -> None:
         if now_ms // 200 != due_ms[0]:
@@ -129,8 +132,7 @@ def lines(chords: bool, collect: bool = False, bulk: bool = True) -> "tuple[floa
             gc.collect()
 
     machine.paths.runs = None if bulk else False
-    runner = job.Runner(machine, job.Job(machine, JOB), "", (0, 0))
-    runner.job.interpreter.hurry()
+    runner = Runner(machine, Job(machine, JOB), "", (0, 0))
     if collect:
         machine.supervisor.watchers.append(collector)
     before = m.engine.state[UNDERRUNS]
@@ -140,13 +142,13 @@ def lines(chords: bool, collect: bool = False, bulk: bool = True) -> "tuple[floa
 def garbage() -> "tuple[float, float]":
     """Bytes allocated for each line of that file, and the milliseconds that a collection takes."""
     prepare(80, 250, 3000)
-    job = inkstep.load("jobs.runner").Job(inkstep.Handle.machine, JOB)
-    job.interpreter.hurry()
+    job = Job(inkstep.Handle.machine, JOB)
     for end in 60, 260:  # the first lines are not typical
         gc.collect()
         before, first = gc.mem_alloc(), job.number  # type: ignore[attr-defined]
         while job.number < end:
             job.step()
+            m.route.flush()
     made = gc.mem_alloc() - before  # type: ignore[attr-defined]
     job.close()
     return made / (job.number - first), timed(gc.collect) * 1000

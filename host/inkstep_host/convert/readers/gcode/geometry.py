@@ -1,12 +1,13 @@
-"""The firmware's interpreter, driving a machine that only notes where it is sent."""
+"""The firmware's interpreter, for where a line of G-code goes."""
 
-import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from inkstep.errors import MachineError
-from inkstep.gcode.interpreter import DISTANCE, UNITS, Interpreter
+from inkstep.gcode.modal import DISTANCE, UNITS
+from inkstep.motion.moves import DWELL
+from inkstep_host.machines.follow import Follower, Move
 
 
 class Segment(NamedTuple):
@@ -21,15 +22,12 @@ class Geometry:
     """Turns lines of G-code into segments in absolute millimetres."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        tool = {"max_power": 1000, **config["tool"]}
-        self.config = {"tool": tool, "start": config.get("start", (0, 0))}
-        self.target: tuple[float, float] = tuple(self.config["start"])
-        self._segments: list[Segment] = []
-        self._interpreter = Interpreter(self)
+        self._follower = Follower(config)
+        self._interpreter = self._follower.interpreter
 
     @property
     def position(self) -> complex:
-        return complex(*self.target)
+        return complex(*self._follower.moves.point(self._follower.moves.head - 1))
 
     @property
     def unit_mm(self) -> float:
@@ -37,14 +35,13 @@ class Geometry:
 
     def run(self, code: str) -> list[Segment]:
         """The segments of one line. Raises ValueError if the interpreter refuses it."""
-        self._segments = []
         try:
-            self._interpreter.execute(code.encode())
+            moves = self._follower.run(code.encode())
         except MachineError as error:
             # A column would be one of `code`, which is not the line as the user wrote it.
             column, _, cause = str(error).partition(": ")
             raise ValueError(f"{cause}: {code}" if column.startswith("column") else error) from None
-        return self._segments
+        return [_segment(move) for move in moves if move.kind < DWELL]
 
     def run_circle(self, code: str) -> list[Segment]:
         """Run an arc that gives no end, which many controllers take for a full circle."""
@@ -54,37 +51,10 @@ class Geometry:
             self.run("G90")
         return segments
 
-    # What the interpreter calls.
 
-    def line(self, x: float, y: float, speed: float | None = None) -> None:
-        self._segments.append(Segment(self.position, complex(x, y), speed))
-        self.target = x, y
-
-    def arc(
-        self, x: float, y: float, cx: float, cy: float, clockwise: bool, speed: float | None
-    ) -> None:
-        start, end, centre = self.position, complex(x, y), complex(cx, cy)
-        sign = -1 if clockwise else 1
-        turn = sign * cmath.phase((end - centre) / (start - centre)) % math.tau
-        sweep = sign * (math.tau if start == end else turn)
-        self._segments.append(Segment(start, end, speed, centre, sweep))
-        self.target = x, y
-
-    def raster(self, x: float, y: float, powers: Sequence[int], speed: float | None) -> None:
-        self.line(x, y, speed)
-
-    move = line
-
-    # The tool is followed by the file's dialect, not here.
-
-    def down(self, power: float, dynamic: bool = False) -> None:
-        pass
-
-    def up(self) -> None:
-        pass
-
-    def dwell(self, seconds: float) -> None:
-        pass
-
-    def pause(self) -> None:
-        pass
+def _segment(move: Move) -> Segment:
+    start, end, arc = complex(*move.start), complex(*move.end), move.arc
+    if not arc:
+        return Segment(start, end, move.speed_mm_s)
+    sweep = math.copysign(arc.sweep, -arc.clockwise or 1)
+    return Segment(start, end, move.speed_mm_s, complex(*arc.centre), sweep)

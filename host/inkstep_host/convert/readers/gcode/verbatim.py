@@ -1,13 +1,14 @@
 """Passes a file through line for line, if the board would run it just as it was understood here."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from inkstep.errors import MachineError
+from inkstep.motion.moves import DWELL, FULL
 from inkstep_host.convert.readers.gcode.dialect import Program
-from inkstep_host.convert.readers.gcode.geometry import Geometry
 from inkstep_host.convert.readers.gcode.steps import Move, Step
 from inkstep_host.convert.writer import MAX_LINE_BYTES, comment
+from inkstep_host.machines import follow
 
 # What the board understands exactly as the file's own controller would.
 _NATIVE_CODES = frozenset(
@@ -25,7 +26,8 @@ def verbatim(
     """The file's own lines, or None if they would not give `steps` on the board."""
     laser = config["tool"]["type"] == "laser"
     texts = [comment(line[1:].strip()) if line.startswith(";") else "" for line in lines]
-    board = _Board(config)
+    board, max_power = follow.Follower(config), config["tool"].get("max_power", 1000)
+    burns: list[_Burn] = []
     for (line, codes, words), signals in program:
         if not (_NATIVE_CODES.issuperset(codes) and _NATIVE_WORDS.issuperset(words)):
             return None
@@ -37,12 +39,11 @@ def verbatim(
         texts[line - 1] = " ".join([*codes, *(key + value for key, value in words.items())])
         if len(texts[line - 1]) > MAX_LINE_BYTES or ("G4" in codes and "S" in words):
             return None
-        board.source_line = line
         try:
-            board.run(texts[line - 1])
-        except ValueError:
+            burns += _board_burns(line, board.run(texts[line - 1].encode()), max_power)
+        except MachineError:
             return None
-    if laser and not _agree(board.burns, _burns(steps)):
+    if laser and not _agree(burns, _burns(steps), 2 * max_power / FULL):
         return None
     last_block, last_signals = program[-1]
     ends = {"M2", "M30"}.intersection(last_block.codes)
@@ -54,47 +55,20 @@ def _burns(steps: Iterable[Step]) -> list[_Burn]:
     return [(step.line, step.beam, step.power) for step in burning if step.power]
 
 
-def _agree(ones: Iterable[_Burn], others: Iterable[_Burn]) -> bool:
+def _agree(ones: Iterable[_Burn], others: Iterable[_Burn], rounding: float) -> bool:
     """Repeats count once, as an arc may have been recorded in two parts."""
     first, second = dict.fromkeys(ones), dict.fromkeys(others)
     return len(first) == len(second) and all(
-        a[:2] == b[:2] and math.isclose(a[2], b[2]) for a, b in zip(first, second, strict=True)
+        a[:2] == b[:2] and abs(a[2] - b[2]) <= rounding for a, b in zip(first, second, strict=True)
     )
 
 
-class _Board(Geometry):
-    """Also notes each power at which the firmware's interpreter would burn."""
-
-    def __init__(self, config: Mapping[str, Any]) -> None:
-        super().__init__(config)
-        self.burns: list[_Burn] = []
-        self.source_line = 0
-        self._power, self._mode = 0.0, "M4"
-
-    def _note(self, *powers: float) -> None:
-        self.burns += [(self.source_line, self._mode, power) for power in powers if power]
-
-    def down(self, power: float, dynamic: bool = False) -> None:
-        self._power = power * self.config["tool"]["max_power"]
-        self._mode = "M4" if dynamic else "M3"
-
-    def up(self) -> None:
-        self._power = 0.0
-
-    def line(self, x: float, y: float, speed: float | None = None) -> None:
-        super().line(x, y, speed)
-        self._note(self._power)
-
-    def arc(
-        self, x: float, y: float, cx: float, cy: float, clockwise: bool, speed: float | None
-    ) -> None:
-        super().arc(x, y, cx, cy, clockwise, speed)
-        self._note(self._power)
-
-    def raster(self, x: float, y: float, powers: Sequence[int], speed: float | None) -> None:
-        self.move(x, y)
-        self._note(*powers)
-
-    def dwell(self, seconds: float) -> None:
-        if seconds and self._mode == "M3":
-            self._note(self._power)
+def _board_burns(line: int, moves: Iterable[follow.Move], max_power: float) -> list[_Burn]:
+    """Each power at which the firmware would burn a line's moves."""
+    burning = (m for m in moves if m.kind < DWELL or (m.seconds and not m.dynamic))
+    return [
+        (line, "M4" if move.dynamic else "M3", power * max_power)
+        for move in burning
+        for power in move.powers
+        if power
+    ]

@@ -1,0 +1,75 @@
+"""The soft limits: no move may leave the work area."""
+
+# Viper takes `object` for any Python value.
+# mypy: disable-error-code="attr-defined, index, arg-type"
+from inkstep.compat import TYPE_CHECKING, micropython, ptr32
+from inkstep.errors import OutOfBounds
+from inkstep.motion.moves import DWELL, FARTHEST_MM, LINE, to_units
+
+if TYPE_CHECKING:
+    from inkstep.motion.arcs import Arc
+    from inkstep.motion.moves import Moves, Vector
+    from inkstep.system.settings import Config
+
+_MARGIN_MM = 0.05  # rounding may put a drawing that fills the work area this far outside it
+
+
+@micropython.viper
+def _first_doubt(moves: object, slot: int, kinds: ptr32, xs: ptr32, ys: ptr32, box: object) -> int:
+    """The first move from `slot` on that is not simply a line that ends in `box`."""
+    left, bottom = int(box[0]), int(box[1])
+    right, top = int(box[2]), int(box[3])
+    head, mask, line = int(moves.head), int(moves.mask), int(LINE)
+    while slot != head and kinds[slot] <= line:
+        if xs[slot] < left or xs[slot] > right or ys[slot] < bottom or ys[slot] > top:
+            break
+        slot = (slot + 1) & mask
+    return slot
+
+
+class Limits:
+    """Points are (x, y) in mm. With soft limits off, the bounds are what the integers can hold."""
+
+    def __init__(self, config: "Config", reach_mm: float = FARTHEST_MM) -> None:
+        self.area = xmin, ymin, xmax, ymax = config["work_area"]
+        margin = _MARGIN_MM if config["soft_limits"] else 1e4
+        edges = xmin - margin, ymin - margin, xmax + margin, ymax + margin
+        self.bounds = [max(-reach_mm, min(edge, reach_mm)) for edge in edges]
+        self.box = [to_units(edge) for edge in self.bounds]  # a line within it needs no other check
+
+    def check_moves(self, moves: "Moves") -> None:
+        """Raise OutOfBounds if any move that was just written leaves the limits."""
+        slot = moves.checked
+        while (
+            slot := _first_doubt(moves, slot, moves.kind, moves.x, moves.y, self.box)
+        ) != moves.head:
+            self._check_move(moves, slot)
+            slot = (slot + 1) & moves.mask
+
+    def _check_move(self, moves: "Moves", slot: int) -> None:
+        kind = moves.kind[slot]
+        if kind <= LINE:
+            start, end = moves.point(slot - 1), moves.point(slot)
+            moves.detail[slot] = self.check_line(start, end, kind != LINE)
+        elif kind < DWELL:
+            self.check_arc(moves.detail[slot])
+
+    def check(self, point: "Vector") -> None:
+        x, y = point
+        xmin, ymin, xmax, ymax = self.bounds
+        if not (xmin <= x <= xmax and ymin <= y <= ymax):
+            xmin, ymin, xmax, ymax = self.area
+            message = "X%.2f Y%.2f is outside the work area, X %g to %g and Y %g to %g mm"
+            raise OutOfBounds(message % (x, y, xmin, xmax, ymin, ymax), 15)
+
+    def check_line(self, start: "Vector", end: "Vector", travel: bool = False) -> float:
+        """Returns how much room the motors are known to have round the line; see curved.py."""
+        self.check(end)
+        return 0
+
+    def check_arc(self, arc: "Arc") -> None:
+        (x, y), bounds = arc.centre, self.bounds
+        if min(x - bounds[0], y - bounds[1], bounds[2] - x, bounds[3] - y) < arc.radius + 0.5:
+            for point in arc.extremes():  # as the whole circle may not fit
+                self.check(point)
+            self.check(arc.end)
