@@ -6,23 +6,16 @@ Nothing is imported until it is needed, so that `boot.py` can switch the tool of
 import os
 import sys
 
-from inkstep import memory
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from inkstep.machine import Machine
 
 __version__ = "0.1.0"
 
 # Where machine.json and jobs/ are. `mpremote mount` changes the working folder later.
 ROOT = os.getcwd().rstrip("/") + "/"
-
-_joined = False  # on a small board, the modules that stay loaded are installed as one
-if sys.implementation.name == "micropython":
-    from inkstep.importer import Modules
-
-    _joined = Modules(__path__).entry("/joined") >= 0  # type: ignore[arg-type]
-    __path__ = "/.inkstep"  # type: ignore[assignment]
 
 
 class Handle:
@@ -47,46 +40,57 @@ class Handle:
 def load(name: str, optional: bool = False) -> "Any":
     """Import the firmware module `name`, such as "tools.pen".
 
-    A small board has no room for some. For those it returns None if `optional`, or else raises.
+    If it is not installed, return None if it is `optional`, or else raise MachineError.
     """
-    if optional and memory.small:
-        return None
-    if module := _joined and __import__("inkstep.joined").joined.view(name):
-        return module
     path = "inkstep." + name
     try:
-        module = __import__(path, None, None, ("",))
+        __import__(path)
     except ImportError as error:
         if not (path + ".").startswith(str(error)[17:-1] + "."):  # no module named 'NAME'
             raise  # it is there, but something that it imports is not
         if optional:
             return None
-        raise load("errors").MachineError("%s is not installed on this board" % name)
-    memory.drop_passing()
-    return module
+        from inkstep.errors import MachineError
+
+        raise MachineError("%s is not installed on this board" % name)
+    return sys.modules[path]
 
 
 def open() -> "Any":
     """The running machine, created on first use. See `inkstep.machine.Machine`."""
+    if os.getcwd().rstrip("/") + "/" != ROOT:
+        try:
+            from inkstep.system import mounted
+        except ImportError:
+            pass
+        else:
+            mounted.prefer()
     if Handle.machine is None:
         # Code first: the settings' keys then share its strings, in place of a copy each.
-        create = load("machine").Machine
-        config = load("system.settings").load()
-        port = load("ports").create()
+        from inkstep import ports
+        from inkstep.machine import Machine
+        from inkstep.motion.engine import Engine
+        from inkstep.system.settings import load as load_settings
+
+        config = load_settings()
+        del load_settings  # nothing need keep its module
+        port = ports.create(config)
         try:
-            engine = load("motion.engine").Engine(port, memory.engine_sizes(config))
-            _adopt(create(engine, config))
+            _adopt(Machine(Engine(port, config), config))
         except BaseException:
             port.close()
             raise
     return Handle()
 
 
-def _adopt(machine: "Any") -> None:
+def _adopt(machine: "Machine") -> None:
     """Make `machine` the running one. The first takes up the position from before a soft reset."""
-    module = hasattr(machine.engine.port, "scratch") and load("system.retention", True)
-    if module:
-        retention = module.Retention(machine)
+    try:
+        from inkstep.system.retention import Retention
+    except ImportError:
+        pass
+    else:
+        retention = Retention(machine)
         if Handle.machine is None:
             retention.restore()
         retention.forget()
@@ -96,7 +100,9 @@ def _adopt(machine: "Any") -> None:
 
 def reload() -> None:
     """Pick up edited modules. Position and homing survive, and so does old code if new fails."""
-    load("system.live").reload()
+    from inkstep.system import live
+
+    live.reload()
 
 
 def serve() -> None:
@@ -104,9 +110,17 @@ def serve() -> None:
     open()
     machine = Handle.machine
     if machine.config["protocols"]:
-        load("protocols").serve(machine)
+        from inkstep import protocols
+
+        protocols.serve(machine)
         if machine.supervisor.cancelled:
             # mpremote's soft reset comes next. Let the machine brake, and note its position.
             machine.stop()
             for _ in range(8):
                 machine.supervisor.sleep()
+
+
+if sys.implementation.name != "micropython":  # a board has a small file for each old path
+    from inkstep.system import aliases
+
+    aliases.install()

@@ -53,7 +53,7 @@ for attempt in (inkstep.reload, lambda: m.configure(backlash=0.1), lambda: m.spl
         attempt()
     except MachineError as error:
         report(str(error))
-inkstep.memory.small = True
+inkstep.small.small_heap = True
 for _ in range(2):
     m.configure(max_speed=100)
     m.home()
@@ -93,7 +93,7 @@ def test_a_small_arm_does_everything_with_no_large_block_free(tmp_path):
     jobs |= {f"{path}.gz": zlib.compress(data, wbits=16 + 10) for path, data in jobs.items()}
     script = f"""
 import gc, inkstep
-inkstep.memory.small = True
+inkstep.small.small_heap = True
 m = inkstep.open()
 for i in range(200):  # the virtual board's own names nearly fill MicroPython's table of them
     hasattr(gc, str(i))
@@ -136,7 +136,7 @@ def test_grbl_and_splines_reach_the_joined_modules(tmp_path):
     (tmp_path / "flash").write_bytes(bundle.littlefs_image(files))
     script = """
 import inkstep
-inkstep.memory.small = True
+inkstep.small.small_heap = True
 m = inkstep.open()
 m.configure(backlash=0.1)
 m.spline([(1, 2), (3, 3)])

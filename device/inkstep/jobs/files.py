@@ -2,7 +2,6 @@
 
 import binascii
 
-from inkstep import memory
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
 
@@ -15,7 +14,7 @@ _LONGEST_LINE = const(512)
 
 def _open(path: str, prefix: str = "") -> "Any":
     try:
-        return memory.open_file(path)
+        return open(path, "rb")
     except OSError:
         raise MachineError(prefix + "cannot open the file", 60)
 
@@ -25,21 +24,21 @@ def fingerprint(path: str, meanwhile: "Callable[[], object]" = int) -> str:
     crc, chunk = 0, b"."
     with _open(path, path + ": ") as file:
         while chunk:
-            chunk = file.read(128 if memory.small else 512)
+            chunk = file.read(128)
             crc = binascii.crc32(chunk, crc)
             meanwhile()
     return "%08x" % crc
 
 
-def _window_bits() -> int:
+def _window_bits(most: int) -> int:
     """inkstep compresses with a 1 KB window. gzip itself uses 32 KB, if that can be spared."""
     try:
-        return 15 if not memory.small and bytearray(48_000) else 10
+        return 15 if most == 15 and bytearray(48_000) else 10
     except MemoryError:
         return 10
 
 
-def read_lines(path: str, size: int) -> "Iterator[list[bytes]]":
+def read_lines(path: str, size: int, bits: int = 15) -> "Iterator[list[bytes]]":
     """A file's lines, about `size` bytes at a time. Raises MachineError if it cannot be read."""
     with _open(path) as file:
         chunk = file.read(3)
@@ -48,8 +47,10 @@ def read_lines(path: str, size: int) -> "Iterator[list[bytes]]":
         rest = b"" if chunk == b"\xef\xbb\xbf" else chunk
         stream = file
         if chunk[:2] == b"\x1f\x8b":
+            import deflate
+
             file.seek(0)
-            stream, rest = memory.inflate(file, __import__("deflate").GZIP, _window_bits()), b""
+            stream, rest = deflate.DeflateIO(file, deflate.GZIP, _window_bits(bits), True), b""
         with stream:
             while chunk:
                 try:

@@ -4,7 +4,6 @@ import select
 import sys
 
 import inkstep
-from inkstep import memory
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
 from inkstep.gcode.interpreter import Interpreter
@@ -25,9 +24,10 @@ class Job:
     """A file on its way through the interpreter to `machine`, or to a rehearsal of it."""
 
     def __init__(self, machine: "Any", path: str, offsets: "list[list[int]] | None" = None) -> None:
-        size = 128 if memory.small else 1024
+        size = machine.config.get("read_bytes", 1024)
         size = max(size, machine.config["tool"].get("pixel_buffer", 0))  # clusters are long
-        self.path, self.size, self.batches = path, size, read_lines(path, size)
+        self.bits = machine.config.get("gzip_window_bits", 15)
+        self.path, self.size, self.batches = path, size, read_lines(path, size, self.bits)
         self.lines: list[bytes] = []  # the batch in hand
         self.at = 0
         self.interpreter: Any = Interpreter(machine, offsets)
@@ -75,11 +75,11 @@ class Job:
     def _rewind(self) -> None:
         self.batches.close()  # type: ignore[attr-defined]
         # The closed one would keep its buffers.
-        self.batches, self.lines, self.at = read_lines(self.path, self.size), [], 0
+        self.batches, self.lines, self.at = read_lines(self.path, self.size, self.bits), [], 0
 
     def close(self) -> None:
         self._rewind()
-        if memory.small:
+        if self.size < 1024:
             self.interpreter = None
 
 

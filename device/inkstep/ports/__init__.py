@@ -5,13 +5,14 @@ Each module has a class `Port`, with the interface below.
 
 import sys
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from array import array
     from collections.abc import Callable
     from typing import Protocol
+
+    from inkstep.system.settings import Config
 
     Pin = int | str
 
@@ -65,9 +66,16 @@ if TYPE_CHECKING:
             """Stop playing, with the tool's pin off, and give the hardware back."""
 
 
-def create() -> "Port":
-    name = {"rp2": "rp2", "pyboard": "stm32"}.get(sys.platform)
-    # Anywhere else, whoever started MicroPython supplies the port. The virtual board does.
-    module = inkstep.load("ports." + name) if name else __import__("inkstep_port")
-    sys.modules.pop("rp2", None)  # its assembler has done its work
-    return module.Port()
+def create(config: "Config") -> "Port":
+    if sys.platform == "rp2":
+        from inkstep.ports import rp2
+
+        sys.modules.pop("rp2", None)  # its assembler has done its work
+        return rp2.Port(config.get("slice_events", 250))
+    if sys.platform == "pyboard":
+        from inkstep.ports import stm32
+
+        return stm32.Port()
+    import inkstep_port  # whoever started MicroPython supplies it, as the virtual board does
+
+    return inkstep_port.Port()

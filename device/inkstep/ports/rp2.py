@@ -14,7 +14,6 @@ from array import array
 import inkstep_rp2
 from uctypes import addressof
 
-from inkstep import memory
 from inkstep.compat import TYPE_CHECKING, const, hardware, micropython
 from inkstep.motion.engine import INVERTED
 from inkstep.ports.base import Base
@@ -83,7 +82,6 @@ _STACK_BYTES = const(7936)  # before MicroPython raises an error
 _CALL_BYTES = const(240)
 _SLICES = const(5)  # of 0.5 ms each
 _MOST_EVENTS = const(250)  # in a slice
-_FEW_EVENTS = const(16)  # on a small heap, unless the motors need more
 
 mem32, Pin = hardware.mem32, hardware.Pin
 
@@ -95,8 +93,10 @@ def _pio(offset: int, value: int) -> None:
 class Port(Base):
     scratch = _SCRATCH
 
-    def __init__(self) -> None:
+    def __init__(self, slice_events: int = _MOST_EVENTS) -> None:
+        """`slice_events` is how many to make room for, unless the motors need more."""
         super().__init__()
+        self.slice_events = slice_events
         self.tick_hz = hardware.freq() // math.ceil(hardware.freq() / 25e6)
         self.channels = [DMA() for _ in range(4)]
         self.player = StateMachine(0, program, self.tick_hz)
@@ -138,7 +138,7 @@ class Port(Base):
 
     def reserve(self, steps_per_s: float) -> None:
         setup = self.setup
-        events = max(math.ceil(steps_per_s / 2000), _FEW_EVENTS) if memory.small else _MOST_EVENTS
+        events = max(math.ceil(steps_per_s / 2000), self.slice_events)
         capacity = min(events, self.most_events) + 8
         if capacity > setup[_CAPACITY]:
             # Refills go on meanwhile, so the old buffers stay until nothing can be in them.

@@ -22,9 +22,12 @@ if TYPE_CHECKING:
     from inkstep.machine import Machine
     from inkstep.system.settings import Config
 
+_DIALECTS = ("gantry", "rows", "servo", "stepper")
+
 
 def _add(machine: "Machine", options: "Config", stream: "Any") -> "Any":
-    protocol = inkstep.load("protocols." + options["type"]).Protocol(machine, options, stream)
+    package = "protocols.packets." if options["type"] in _DIALECTS else "protocols."
+    protocol = inkstep.load(package + options["type"]).Protocol(machine, options, stream)
     machine.protocols.append(protocol)
     machine.supervisor.watchers.append(protocol.receive)
     machine.supervisor.tasks.append(protocol.work)

@@ -6,7 +6,15 @@ import sys
 import inkstep
 
 # These hold the hardware, or the handle itself. Editing them takes a reset.
-_KEPT = ("ports", "motion.engine", "compat", "errors", "importer", "memory", "system.retention")
+_KEPT = (
+    "ports",
+    "motion.engine",
+    "compat",
+    "errors",
+    "small",
+    "system.mounted",
+    "system.retention",
+)
 
 
 def _forget() -> "dict[str, object]":
@@ -35,8 +43,10 @@ def reload() -> None:
         try:
             for name in old:
                 __import__(name)
+            from inkstep.machine import Machine
+
             running.close()
-            new = inkstep.load("machine").Machine(running.engine, running.config, running)
+            new = Machine(running.engine, running.config, running)
         finally:
             if not new:
                 _forget()

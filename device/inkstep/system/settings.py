@@ -3,9 +3,9 @@
 import json
 
 import inkstep
-from inkstep import memory
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
+from inkstep.system import storage
 
 if TYPE_CHECKING:
     from typing import Any
@@ -21,7 +21,7 @@ _SIGNED = ("work_area", "window", "start", "position", "direction", "kinematics"
 
 def _installed() -> "Config":
     try:
-        with memory.open_file(inkstep.ROOT + "machine.json") as file:
+        with open(inkstep.ROOT + "machine.json", "rb") as file:
             config = json.load(file)
     except (OSError, ValueError):
         raise MachineError("machine.json is missing or damaged: run `inkstep install`")
@@ -32,7 +32,7 @@ def _installed() -> "Config":
 
 def load() -> "Config":
     config = _installed()
-    saved = inkstep.load("system.storage").read(_FILE)
+    saved = storage.read(_FILE)
     if saved:
         try:
             if saved["format"] > _FORMAT or saved["machine"] != config["name"]:
@@ -47,7 +47,7 @@ def save(config: "Config") -> None:
     """Store only what differs from machine.json, so that a later install can change the rest."""
     changes = _difference(_installed(), config)
     saved = {"format": _FORMAT, "machine": config["name"], "changes": changes}
-    inkstep.load("system.storage").write(_FILE, saved)
+    storage.write(_FILE, saved)
 
 
 def changed(config: "Config", changes: "Config") -> "Config":

@@ -9,7 +9,6 @@ import json
 import os
 
 import inkstep
-from inkstep import memory
 from inkstep.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ def _checksum(text: bytes) -> bytes:
 def _read(path: str) -> "Any":
     """The file's contents; None if it is missing, False if it is damaged."""
     try:
-        with memory.open_file(path) as file:
+        with open(path, "rb") as file:
             checksum, text = file.readline(), file.read()
     except OSError:
         return None
@@ -47,7 +46,7 @@ def read(name: str, say: "Callable[[str], object] | None" = None) -> "Any":
 def write(name: str, value: "dict[str, Any]") -> None:
     path = inkstep.ROOT + name
     text = json.dumps(value).encode()
-    with memory.open_file(path + ".new", "wb") as file:
+    with open(path + ".new", "wb") as file:
         file.write(_checksum(text) + b"\n" + text)
     if _read(path):
         os.rename(path, path + ".bak")

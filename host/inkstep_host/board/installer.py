@@ -199,7 +199,7 @@ class Installer:
                 ours = resources.FIRMWARE / path.removeprefix(bundle.PACKAGE)
                 if ours.is_file() and digest(ours.read_bytes()) == entry.digest:
                     self.obsolete.append(path)
-                elif path not in bundle.LOOSE_FILES:
+                elif path.endswith(".py"):
                     self.report.edited.append(path)
 
     def _fit(self, smallest: bool) -> dict[str, bytes]:

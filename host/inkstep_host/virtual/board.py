@@ -19,6 +19,7 @@ from inkstep_host import machines
 from inkstep_host.base import resources
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.board import bundle
+from inkstep_host.board.bundle import modules, stubs
 from inkstep_host.machines import boards
 from inkstep_host.machines.fields import Table
 from inkstep_host.virtual.encoders import Encoders
@@ -224,6 +225,8 @@ class VirtualBoard:
         unwanted = shutil.ignore_patterns("__pycache__")
         shutil.copytree(resources.FIRMWARE, root / "lib" / "inkstep", ignore=unwanted)
         shutil.copytree(resources.PREBUILT / "x64", root / "lib", dirs_exist_ok=True)
+        for old, text in stubs.files(modules.sources()).items():
+            (root / "lib" / "inkstep" / f"{old.replace('.', '/')}.py").write_bytes(text.encode())
         (root / "boot.py").write_bytes(bundle.boot_script(self.config))
         shutil.copy(resources.FIRMWARE / "startup" / "main.py", root)
         (root / "jobs").mkdir()

@@ -1,20 +1,19 @@
 """The files that make a MicroPython board into one machine.
 
-Modules are precompiled and compressed into one archive, which `inkstep.importer` reads in place.
+A board with room gets an ordinary .mpy file for each module. A small one gets them in one archive,
+with the firmware's system/small.py to read it.
 """
 
 import ast
 import json
 import re
-import struct
-import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from inkstep import memory
+from inkstep.system.small import PASSING
 from inkstep_host.base import resources
-from inkstep_host.board.bundle import joiner, messages, modules
+from inkstep_host.board.bundle import archive, joiner, marks, messages, modules, redirect, stubs
 from inkstep_host.board.bundle.compiler import precompile, prepared
 from inkstep_host.board.bundle.flash import littlefs_image
 from inkstep_host.machines import boards
@@ -25,12 +24,12 @@ __all__ = ["CHOICES", "Contents", "boot_script", "build", "flash_bytes", "little
 PACKAGE = "lib/inkstep/"
 ARCHIVE = PACKAGE + "modules.bin"
 LASER_MARK = "  # for a laser"  # in boot.py, after the pins
-LOOSE_FILES = tuple(f"{PACKAGE}{name}.mpy" for name in ("__init__", "memory", "importer"))
 # Scripts that people and the host run on a board import these, so they get stubs when joined.
-_IMPORTED = ("job", "motion.engine", "protocols.packets")
-_ARCHIVE_FORMAT = 2
-_WINDOW_BITS = 10  # loading a module takes a window's worth of heap
+_IMPORTED = ("jobs.runner", "motion.engine", "protocols.packets")
 _DENSE_BYTES = 24_000  # of modules to a stream
+# What the firmware's buffers hold on a small heap. These go into machine.json.
+_SMALL_SIZES = {"move_buffer": 4, "read_bytes": 128, "gzip_window_bits": 10}
+_SMALL_RP2_SIZES = {"slice_events": 16}
 
 
 @dataclass(frozen=True)
@@ -40,12 +39,13 @@ class Contents:
     without: int = 0  # how many of `modules.OPTIONAL`
     dense: bool = False  # modules share deflate streams, so each takes longer to load
     line_numbers: bool = True
-    quick: bool = False  # the modules that stay loaded are not compressed, for a quicker start
+    loose: bool = False  # each module is a file of its own, and there is no archive
+    queue: int = 0  # on a small heap, the most blocks to look ahead
 
     @property
     def joined(self) -> bool:
         """Whether the modules that stay loaded are made one. Only `reload()` needs them apart."""
-        return "live" in modules.left_out(self.without)
+        return "system.live" in modules.left_out(self.without)
 
     @property
     def small_engine(self) -> bool:
@@ -61,6 +61,13 @@ class Contents:
         ]
         return config | {"protocols": kept}
 
+    def sizes(self, config: Table, chip: str) -> Table:
+        """The settings that shorten the firmware's buffers, if the heap is small."""
+        if not self.queue:
+            return {}
+        sizes = _SMALL_SIZES | {"lookahead": min(config["lookahead"], self.queue)}
+        return sizes | (_SMALL_RP2_SIZES if chip.startswith("rp2") else {})
+
     def left_out(self, config: Table) -> str:
         """In words, what this machine goes without."""
         trimmed = self.trim(config)
@@ -69,19 +76,22 @@ class Contents:
         words = [
             f"protocol {p['type']}" for p in config["protocols"] if p not in trimmed["protocols"]
         ]
-        words += [feature for feature, names in modules.OPTIONAL.items() if gone & {*names[:1]}]
+        for feature, names in modules.OPTIONAL.items():
+            if next((name for name in names if name in full), None) in gone:
+                words.append(feature)
         words += [modules.FAST_PATHS] * self.small_engine
         return ", ".join(words + ["line numbers in tracebacks"] * (not self.line_numbers))
 
 
 # From the fullest to the smallest.
 CHOICES = (
-    Contents(quick=True),
+    Contents(loose=True),
     Contents(),
     Contents(dense=True),
     *(Contents(without, True, False) for without in range(len(modules.OPTIONAL) + 1)),
 )
-SMALL_HEAP_BYTES = 145_000  # in all, which leaves `inkstep.open` under its 140,000 free
+SMALL_HEAP_BYTES = 145_000  # in all, which leaves system/small.py under its 140,000 free
+_TINY_HEAP_BYTES = 115_000
 
 
 def preferences(heap_bytes: int) -> list[tuple[Contents, int]]:
@@ -93,7 +103,8 @@ def preferences(heap_bytes: int) -> list[tuple[Contents, int]]:
         return [*((each, 8) for each in CHOICES[:4]), *((each, 3) for each in CHOICES[3:])]
     # Line numbers take heap too, and the firmware would not load the first few of OPTIONAL.
     features = list(modules.OPTIONAL)
-    lean = [each for each in CHOICES if each.joined]
+    queue = 16 if heap_bytes < _TINY_HEAP_BYTES else 32
+    lean = [replace(each, queue=queue) for each in CHOICES if each.joined]
     roomy = [each for each in lean if each.without <= features.index(modules.FAST_PATHS)]
     return [*((each, 20) for each in roomy), *((each, 3) for each in lean[len(roomy) - 1 :])]
 
@@ -114,36 +125,72 @@ def build(
     wired = boards.wire(config, board)
     chip = "virtual" if architecture == "x64" else board["chip"]
     names, mentioned = modules.needed(config, chip, contents.without)
+    natives = modules.natives(architecture, contents.small_engine)
+    native = {name: file.read_bytes() for name, file in natives.items() if name in mentioned}
     files = {"boot.py": boot_script(wired)}
-    members, plain = {}, {}
-    texts = {name: prepared(name, contents.line_numbers, not contents.joined) for name in names}
+    if contents.loose:
+        files |= _loose(names, architecture)
+        files |= {f"lib/{name}.mpy": data for name, data in native.items()}
+    else:
+        files |= _packed(names, native, architecture, contents, modules.resident(config, chip))
+    files["main.py"] = _startup("main.py").encode()
+    wired |= contents.sizes(config, chip) | ({"source": list(source)} if source else {})
+    files["machine.json"] = json.dumps(wired, separators=(",", ":")).encode()
+    # Even an empty folder gives `mpremote cp` somewhere to put an edited module.
+    packages = sorted({_path(name).parent.as_posix() for name in names} - {"."})
+    folders = [f"{PACKAGE}{name}/" for name in packages if not contents.dense]
+    return dict.fromkeys(["jobs/", "lib/", PACKAGE, *folders], b"") | files
+
+
+def _loose(names: Sequence[str], architecture: str) -> dict[str, bytes]:
+    """An .mpy file for each module, and for each of its old paths."""
+    texts = {name: prepared(name, True, True) for name in names} | stubs.files(names)
+    compiled = _compile(texts, architecture, True)
+    return {PACKAGE + _member(name): data + marks.mark(name) for name, data in compiled.items()}
+
+
+def _packed(
+    names: Sequence[str],
+    native: Mapping[str, bytes],
+    architecture: str,
+    contents: Contents,
+    resident: Sequence[str],
+) -> dict[str, bytes]:
+    """The archive, and the two modules that it takes to read it."""
+    numbered, plain = contents.line_numbers, {}
+    texts = {
+        name: prepared(name, numbered, not contents.joined) for name in (*names, modules.SMALL)
+    }
+    texts[""] = texts[""][: texts[""].index("if sys.implementation.name")] + redirect.START
+    if not numbered:
+        texts = {name: redirect.with_loads(text, name, names) for name, text in texts.items()}
     if contents.joined:
-        texts = joiner.join(texts, modules.resident(config, chip), _IMPORTED)
+        texts = {name: redirect.with_kept_blocks(text, name) for name, text in texts.items()}
+        texts = joiner.join(texts, resident, _IMPORTED)
         texts[joiner.NAME], plain[messages.MEMBER] = messages.move(texts[joiner.NAME])
+    texts["other"] = stubs.other(names, contents.joined)
+    compiled = _compile(texts, architecture, numbered)
+    files = {
+        PACKAGE + "__init__.mpy": compiled.pop("") + marks.mark(""),
+        PACKAGE + "small.mpy": compiled.pop(modules.SMALL) + marks.mark(modules.SMALL),
+    }
+    if contents.joined:  # these are loaded into a heap that may have no room for an inflater
+        stored = [name for name in (*PASSING.split(), "other") if name in compiled]
+        plain |= {_member(name): compiled.pop(name) for name in stored}
+    members = {_member(name): data for name, data in compiled.items()}
+    members |= {f"native/{name}.mpy": data for name, data in native.items()}
+    return files | {ARCHIVE: archive.pack(members, plain, _DENSE_BYTES if contents.dense else 0)}
+
+
+def _compile(texts: Mapping[str, str], architecture: str, numbered: bool) -> dict[str, bytes]:
+    """Each module's .mpy. A package with no code of its own needs none."""
+    compiled = {}
     for name, text in texts.items():
         file = _path(name)
-        path = file.with_suffix(".mpy").as_posix()
-        label = file.as_posix() if contents.line_numbers else file.stem
-        if PACKAGE + path in LOOSE_FILES:
-            files[PACKAGE + path] = precompile(text, label, architecture, contents.line_numbers)
-        elif _has_code(text) or file.stem != "__init__":
-            members[path] = precompile(text, label, architecture, contents.line_numbers)
-    for name, file in modules.natives(architecture, contents.small_engine).items():
-        if name in mentioned:
-            members[f"native/{name}.mpy"] = file.read_bytes()
-    stored = modules.resident(config, chip) if contents.quick else []
-    if contents.joined:  # these are loaded into a heap that may have no room for an inflater
-        stored = memory.PASSING.split()
-    paths = (_path(name).with_suffix(".mpy").as_posix() for name in stored)
-    packages = {path.rpartition("/")[0] for path in members} - {"", "native"}
-    plain |= {path: members.pop(path) for path in paths if path in members}
-    files[ARCHIVE] = _pack(members, plain, _DENSE_BYTES if contents.dense else 0)
-    files["main.py"] = _startup("main.py").encode()
-    wired |= {"source": list(source)} if source else {}
-    files["machine.json"] = json.dumps(wired, separators=(",", ":")).encode()
-    # Empty folders give `mpremote cp` somewhere to put an edited module.
-    folders = [f"{PACKAGE}{name}/" for name in sorted(packages) if not contents.dense]
-    return dict.fromkeys(["jobs/", "lib/", PACKAGE, *folders], b"") | files
+        if _has_code(text) or file.stem != "__init__":
+            label = file.as_posix() if numbered else file.stem
+            compiled[name] = precompile(text, label, architecture, numbered)
+    return compiled
 
 
 def flash_bytes(files: Mapping[str, bytes], block: int) -> int:
@@ -189,7 +236,11 @@ def safe_levels(wired: Table) -> dict[int | str, int]:
 def _path(module: str) -> Path:
     """A module's source file, within the package."""
     file = modules.sources().get(module)
-    return file.relative_to(resources.FIRMWARE) if file else Path(f"{module}.py")
+    return file.relative_to(resources.FIRMWARE) if file else Path(f"{module.replace('.', '/')}.py")
+
+
+def _member(module: str) -> str:
+    return _path(module).with_suffix(".mpy").as_posix()
 
 
 def _has_code(source: str) -> bool:
@@ -199,30 +250,3 @@ def _has_code(source: str) -> bool:
 
 def _startup(name: str) -> str:
     return (resources.FIRMWARE / "startup" / name).read_text(encoding="utf-8")
-
-
-def _pack(members: dict[str, bytes], plain: dict[str, bytes], stream_bytes: int) -> bytes:
-    """The format is described in `inkstep.importer`."""
-    streams: list[dict[str, bytes]] = []
-    for path, data in members.items():
-        if not streams or sum(map(len, streams[-1].values())) > stream_bytes:
-            streams.append({})
-        streams[-1][path] = data
-    index, body = " ", b""
-    for stream in streams:
-        packed, skip = _deflate(b"".join(stream.values())), 0
-        for path, data in stream.items():
-            index += f"/{path.removesuffix('.mpy')}:{len(body)},{len(packed)},{skip} "
-            skip += len(data)
-        body += packed
-    for path, data in plain.items():
-        index += f"/{path.removesuffix('.mpy')}:{len(body)},0,0 "
-        body += data
-    head = _deflate(index.encode())
-    return struct.pack("<BH", _ARCHIVE_FORMAT, len(head)) + head + body
-
-
-def _deflate(data: bytes) -> bytes:
-    """As small as zlib makes it. Its memory level also sets how often it starts a new block."""
-    packers = (zlib.compressobj(9, wbits=-_WINDOW_BITS, memLevel=level) for level in range(4, 10))
-    return min((packer.compress(data) + packer.flush() for packer in packers), key=len)

@@ -20,7 +20,7 @@ _COMPILE_TIME = {"TYPE_CHECKING", "const", "ptr8", "ptr16", "ptr32"}
 _BUILT_IN = {"array", "binascii", "io", "json", "os", "select", "struct", "time"}
 # The viper in these is also right as bytecode, though slower.
 _PLAIN_TOO = ("gcode.words", "motion.speeds", "motion.maths")
-_PUBLIC = ("", "machine", "errors", "supervisor", "manual")
+_PUBLIC = ("", "machine", "errors", "system.supervisor", "manual")
 
 
 def without_typing(source: str) -> str:

@@ -2,29 +2,32 @@
 
 import ast
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
-from inkstep import memory
+from inkstep.system.aliases import ALIASES
+from inkstep.system.small import PASSING
 from inkstep_host import machines
 from inkstep_host.base import resources
 from inkstep_host.machines.fields import Table
 
+SMALL = "system.small"
 FAST_PATHS = "the engine's fast paths"
 # What a machine can draw without, in the order that a small board gives it up.
 OPTIONAL = {
-    "the position across a soft reset": ("retention",),
-    "resuming jobs": ("checkpoint", "resume"),
+    "the position across a soft reset": ("system.retention",),
+    "resuming jobs": ("jobs.checkpoint", "jobs.resume"),
+    "the record of checked files": ("jobs.checked",),
     "Grbl's overrides": ("motion.overrides",),
-    "merging tiny lines": ("gcode.chords", "motion.runs", "holes"),
-    "reload()": ("live",),
+    "merging tiny lines": ("motion.merge", "gcode.chords", "motion.runs", "holes"),
+    "reload()": ("system.live", "system.mounted"),
     "other kinematics": ("motion.curved",),
     "backlash": ("motion.backlash",),
     "manual moves": ("manual",),
-    "splines": ("motion.spline", "waypoints"),
+    "splines": ("motion.spline", "jobs.waypoints"),
     FAST_PATHS: (),  # no module: the engine has a second build
     "the button": ("protocols.button",),
-    "Grbl's $ settings": ("protocols.grbl_settings",),
+    "Grbl's $ settings": ("protocols.grbl.settings",),
 }
 _FAMILIES = ("rp2040", "rp2350", "rp2", "stm32", "virtual")
 
@@ -38,6 +41,16 @@ def sources() -> dict[str, Path]:
         if words[0] != "startup":
             found[".".join(word for word in words if word != "__init__")] = path
     return found
+
+
+def moved() -> dict[str, str]:
+    """Each released module path that has no file now, and the module that it stands for."""
+    return {old: new for old, new in ALIASES.items() if old not in sources() and new in sources()}
+
+
+def current(name: str) -> str:
+    """A module's present name, given that or a released one."""
+    return moved().get(name, name)
 
 
 def natives(architecture: str, small: bool = False) -> dict[str, Path]:
@@ -59,10 +72,11 @@ def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[s
     """
     wanted = [""]
     for part, options in machines.parts_of(config):
-        wanted += [f"{part.kind}.{part.type}", *part.modules(options)]
+        wanted += map(current, [f"{part.kind}.{part.type}", *part.modules(options)])
     # The core names these, but loads them only for a machine that has a use for them.
     used = dict.fromkeys(left_out(without), False)
     used |= {"motion.homing": bool(config["homing"]), "protocols": bool(config["protocols"])}
+    used["system.aliases"] = False  # a board gets stubs
     used["ports.streams"] = any(each.get("on") for each in config["protocols"])
     if any(motor["backlash"] for motor in config["motors"]):
         wanted.append("motion.backlash")
@@ -85,7 +99,7 @@ def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[s
 
 def resident(config: Table, chip: str) -> list[str]:
     """The modules that a small board keeps loaded, each after those that it imports."""
-    apart = {"", "memory", "importer", "compat", "errors", *memory.PASSING.split()}
+    apart = {"", "compat", "errors", *PASSING.split()}
     names = needed(config, chip, len(OPTIONAL))[0]
     found: list[str] = []
 
@@ -99,7 +113,7 @@ def resident(config: Table, chip: str) -> list[str]:
     # A machine that is driven by packets may never run a job.
     jobs = all(each["type"] in ("button", "grbl") for each in config["protocols"])
     for name in names:
-        if jobs or name.partition(".")[0] not in ("job", "gcode"):
+        if jobs or name.partition(".")[0] not in ("jobs", "gcode"):
             add(name)
     return found
 
@@ -111,27 +125,41 @@ def _runs_on(name: str, chip: str) -> bool:
 
 @functools.cache
 def _references(path: Path) -> tuple[set[str], set[str], set[str]]:
-    """What a module imports from the package, what it may `load`, and all its other names."""
-    nodes = list(_executed(ast.parse(path.read_bytes())))
-    words = set(_strings(nodes))
-    imported, loaded = set(), set()
-    for node in nodes:
-        if isinstance(node, ast.Import):
-            imported |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            imported |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
-        elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("load", "inkstep.load"):
-            for text in _strings(ast.walk(node)):
-                # load("ports." + name): the name may be any of the module's strings.
-                loaded |= {text + word for word in words} if text.endswith(".") else {text}
-    ours = {name.removeprefix("inkstep.") for name in imported if name.startswith("inkstep.")}
-    return ours, loaded, words | imported
+    """What a module needs of the package at once, what it may need later, and all its names."""
+    tree = ast.parse(path.read_bytes())
+    late = {*late_imports(tree), *(node for node in ast.walk(tree) if _is_conditional(node))}
+    late |= {node for block in list(late) for node in ast.walk(block)}
+    at_once: set[str] = set()
+    later: set[str] = set()
+    words: set[str] = set()
+    for node in _executed(tree):
+        names = later if node in late else at_once
+        match node:
+            case ast.Import():
+                names |= {alias.name for alias in node.names}
+            case ast.ImportFrom(str(module)):
+                names |= {module, *(f"{module}.{alias.name}" for alias in node.names)}
+            case ast.Constant(str(word)):
+                words.add(word)
+            case ast.Call(function) if ast.unparse(function) in ("load", "inkstep.load"):
+                quoted = (each for each in ast.walk(node) if isinstance(each, ast.Constant))
+                later |= {f"inkstep.{each.value!s}" for each in quoted}
+    return _ours(at_once), _ours(later), words | at_once | later
 
 
-def _strings(nodes: Iterable[ast.AST]) -> Iterator[str]:
-    for node in nodes:
-        if isinstance(node, ast.Constant) and isinstance(node.value, str):
-            yield node.value
+def _ours(names: set[str]) -> set[str]:
+    return {name.removeprefix("inkstep.") for name in names if name.startswith("inkstep.")}
+
+
+def _is_conditional(node: ast.AST) -> bool:
+    return isinstance(node, (ast.If, ast.Try))
+
+
+def late_imports(tree: ast.AST) -> set[ast.Import | ast.ImportFrom]:
+    """The imports inside functions."""
+    functions = (node for node in _executed(tree) if isinstance(node, ast.FunctionDef))
+    nodes = (node for function in functions for node in _executed(function))
+    return {node for node in nodes if isinstance(node, (ast.Import, ast.ImportFrom))}
 
 
 def is_type_checking(node: ast.AST) -> bool:

@@ -42,7 +42,7 @@ PARTS = [
             "coupling": number(0, -10, 10),
             **_TOLERANCE,
         },
-        modules=lambda arm: ["motion.curved", "waypoints"],
+        modules=lambda arm: ["motion.curved", "jobs.waypoints"],
         finish=_check_arm,
     ),
     Part(

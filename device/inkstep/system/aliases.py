@@ -1,0 +1,69 @@
+"""The module paths of earlier releases, which keep importing.
+
+A board does not get this file: the host writes it a stub for each row. Under CPython, `install`
+answers for them.
+"""
+
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from importlib.machinery import ModuleSpec
+    from types import ModuleType
+
+# Released path -> the module that does its job now.
+ALIASES = {
+    "assembly": "system.assembly",
+    "checkpoint": "jobs.checkpoint",
+    "gcode.chords": "motion.merge",
+    "gcode.clusters": "motion.merge",
+    "gcode.files": "jobs.files",
+    "gcode.rehearsal": "jobs.rehearsal",
+    "holes": "system.small",
+    "importer": "system.small",
+    "job": "jobs.runner",
+    "live": "system.live",
+    "memory": "system.small",
+    "motion.runs": "motion.merge",
+    "protocols.dialect": "protocols.packets.dialect",
+    "protocols.gantry": "protocols.packets.gantry",
+    "protocols.grbl_checked": "protocols.grbl.checked",
+    "protocols.grbl_commands": "protocols.grbl.commands",
+    "protocols.grbl_settings": "protocols.grbl.settings",
+    "protocols.grbl_status": "protocols.grbl.status",
+    "protocols.rows": "protocols.packets.rows",
+    "protocols.servo": "protocols.packets.servo",
+    "protocols.stepper": "protocols.packets.stepper",
+    "resume": "jobs.resume",
+    "retention": "system.retention",
+    "settings": "system.settings",
+    "storage": "system.storage",
+    "supervisor": "system.supervisor",
+    "waypoints": "jobs.waypoints",
+}
+
+
+class _Importer:
+    """A finder and loader for CPython, which asks it once no file has been found."""
+
+    def find_spec(self, name: str, *_: object) -> "ModuleSpec | None":
+        from importlib.machinery import ModuleSpec
+
+        package, _dot, old = name.partition(".")
+        if package != "inkstep" or old not in ALIASES:
+            return None
+        return ModuleSpec(name, self, loader_state="inkstep." + ALIASES[old])  # type: ignore[arg-type]
+
+    def create_module(self, spec: "ModuleSpec") -> None:
+        """The usual empty module will do."""
+
+    def exec_module(self, module: "ModuleType") -> None:
+        """`import` returns whatever `sys.modules` holds afterwards."""
+        assert module.__spec__
+        new = module.__spec__.loader_state
+        __import__(new)
+        sys.modules[module.__name__] = sys.modules[new]
+
+
+def install() -> None:
+    sys.meta_path.append(_Importer())
