@@ -147,7 +147,7 @@ def settle(
     """
     head, mask = int(moves.head), int(moves.mask)
     setting, number, count = int(moves.setting), int(moves.number), 0
-    end, end_at, origin = len(text), int(END), int(ORIGIN)
+    end, end_at, origin = int(len(text)), int(END), int(ORIGIN)  # noqa: RUF046
     travel, line, full = int(TRAVEL), int(LINE), int(FULL)
     x, y = xs[(head - 1) & mask], ys[(head - 1) & mask]
     if x != state[AT] or y != state[AT + 1]:  # something else has moved the machine
@@ -204,7 +204,8 @@ def settle(
             kind = int(TOOL)  # a pen moves at once
         if kind >= 0:
             x, y = state[AT], state[AT + 1]
-            kinds[head], xs[head], ys[head], pixels[head] = kind, x, y, 0
+            kinds[head], xs[head], ys[head] = kind, x, y
+            pixels[head] = 0
             feeds[head] = 0 if kind == travel else state[FEED]
             settings[head] = 0 if kind == travel else setting
             lines[head] = number + count if number else 0

@@ -81,7 +81,7 @@ def scan(text: ptr8, at: int, end: int, values: ptr32) -> int:
         if at == first:
             return -2
 
-        if letter == _G or letter == _M:
+        if letter == _G or letter == _M:  # noqa: SIM109
             if codes == CLUSTER - CODES or whole > 999 or negative:
                 return -20
             code = M_CODE + whole if letter == _M else whole * 10
@@ -99,11 +99,8 @@ def scan(text: ptr8, at: int, end: int, values: ptr32) -> int:
         elif letter == _N and (whole > 10000000 or (negative and whole)):
             return -27
         seen |= 1 << letter
-        values[3 * letter], values[3 * letter + 1], values[3 * letter + 2] = (
-            negative,
-            whole,
-            fraction,
-        )
+        values[3 * letter] = negative
+        values[3 * letter + 1], values[3 * letter + 2] = whole, fraction
 
         if letter == _S:
             if negative:

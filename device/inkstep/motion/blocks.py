@@ -7,6 +7,8 @@ The engine works in beats, in each of which a motor steps at most once. Blocks h
 Speed² changes in proportion to distance, so looking back is adding.
 """
 
+# Viper has no name for None but `object`.
+# mypy: disable-error-code="return"
 from array import array
 from struct import pack_into
 
@@ -77,7 +79,7 @@ def setup(engine: "Engine", max_speed: float, ramp_s: float) -> "array[int]":
 
 
 @micropython.viper
-def _set_feed(words: ptr32, feed: int) -> None:
+def _set_feed(words: ptr32, feed: int) -> object:
     words[_FEED], words[_SPEED], words[_SQUARED] = feed, words[_TOP], words[_FASTEST]
     if 0 < feed < words[_TOP_FEED]:
         shift = 0  # so that a slow feed keeps its precision
@@ -100,7 +102,7 @@ def add_line(
     b: int,
     feed: int,
     tag: int,
-) -> None:
+) -> object:
     """Give a line its beats: one a step, or up to 8 if they can last 32 µs, for even steps."""
     if feed != words[_FEED]:
         _set_feed(words, feed)
@@ -161,7 +163,7 @@ def add_block(
     share: int,
     a: int,
     b: int,
-) -> None:
+) -> object:
     """Finish the next block, whose shape is written. It is `length` 256ths of a beat long.
 
     It sets off along (a, b), at up to a speed of `limit` and a `share` of the acceleration.
@@ -208,7 +210,7 @@ def arc_period(words: "array[int]", length_mm: float, length: int) -> "tuple[int
 
 
 @micropython.viper
-def look_back(words: ptr32, queue: ptr32, count: int, fresh: int) -> None:
+def look_back(words: ptr32, queue: ptr32, count: int, fresh: int) -> object:
     """Let each of the last `count` blocks end as fast as the one after it can start.
 
     That is no faster than its corner allows, and than it can brake from. The last `fresh` are new.

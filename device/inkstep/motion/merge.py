@@ -11,8 +11,8 @@ On a laser, the lines along a chord may each have a power. They then become one 
 The first line's `span` says how many go together, and each one's `pixels` how many it fills.
 """
 
-# Viper takes `object` for any Python value.
-# mypy: disable-error-code="attr-defined, index, arg-type"
+# Viper takes `object` for any Python value, None included.
+# mypy: disable-error-code="attr-defined, index, arg-type, return"
 from array import array
 
 from inkstep.compat import TYPE_CHECKING, const, micropython, ptr32
@@ -109,7 +109,7 @@ def _merge(
     pixels: ptr32,
     spans: ptr32,
     shares: ptr32,
-) -> None:
+) -> object:
     first, end, mask = int(moves.merged), int(moves.checked), int(moves.mask)
     tolerance, most_pixels = int(merger.tolerance), int(merger.most_pixels)
     most, line, greys = int(merger.most_lines), int(LINE), int(GREYS)

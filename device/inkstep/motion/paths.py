@@ -4,8 +4,8 @@ Such a kinematics is a matrix, which is found by asking it about two points. cur
 for all others.
 """
 
-# Viper takes `object` for any Python value.
-# mypy: disable-error-code="attr-defined, index, arg-type"
+# Viper takes `object` for any Python value, None included.
+# mypy: disable-error-code="attr-defined, index, arg-type, return"
 from array import array
 
 from inkstep.compat import TYPE_CHECKING, const, micropython, ptr32
@@ -67,7 +67,7 @@ def _drive(
     lines: ptr32,
     pixels: ptr32,
     spans: ptr32,
-) -> None:
+) -> object:
     """Hand the planner up to `room` lines from the buffer's tail, while the tool stays the same."""
     planner = paths.planner
     add_line, position = planner.line, planner.position

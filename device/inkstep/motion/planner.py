@@ -18,6 +18,8 @@ This file is in mm and seconds. The work for each block is in integers:
 The motors are a and b. `a, b` alone is a heading: how far each moves per mm of the tool's path.
 """
 
+# Viper has no name for None but `object`.
+# mypy: disable-error-code="return"
 from array import array
 from math import sqrt
 from struct import pack_into
@@ -96,7 +98,7 @@ class Planner:
     # Blocks
 
     @micropython.viper
-    def line(self, to_a: int, to_b: int, length: int, a: int, b: int, feed: int, tag: int) -> None:
+    def line(self, to_a: int, to_b: int, length: int, a: int, b: int, feed: int, tag: int) -> object:
         """Plan a line, for which there is `room`. The motors move `to_a` and `to_b` 256ths of a step.
 
         Its `length` and `feed` are in the units of moves.py. With no feed it is a rapid.

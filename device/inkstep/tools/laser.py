@@ -4,8 +4,8 @@ Nothing here switches the beam on. Power only goes into blocks, and the engine g
 block's power while that block runs, and zero at all other times.
 """
 
-# Viper takes `object` for any Python value.
-# mypy: disable-error-code="attr-defined, index, arg-type"
+# Viper takes `object` for any Python value, None included.
+# mypy: disable-error-code="attr-defined, index, arg-type, return"
 from inkstep import tools
 from inkstep.compat import TYPE_CHECKING, micropython, ptr16, ptr32
 from inkstep.errors import MachineError
@@ -27,7 +27,7 @@ def _store(
     settings: ptr32,
     pixels: ptr32,
     count: int,
-) -> None:
+) -> object:
     """Put the pixels of `count` moves, from the buffer's tail on, in the ring as duties."""
     at, mask, top = int(tool.head), int(tool.mask), int(tool.top)
     first, grey = int(moves.tail), int(moves.greys_tail)

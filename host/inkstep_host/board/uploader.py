@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from inkstep_host.board.bundle import on_flash
 from inkstep_host.board.installer import make_room
 from inkstep_host.board.link import Link
 from inkstep_host.convert.job import Job
+from inkstep_host.machines.follow import is_adrift
 
 _SPARE_BLOCKS = 3  # so that settings can still be saved
 
@@ -20,6 +22,16 @@ def stem_for(name: str) -> str:
     stem = Path(re.sub(r"(?i)\.gz$", "", name)).stem
     plain = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode()
     return re.sub(r"[^\w.-]+", "_", plain).strip("._-")[:48] or "job"
+
+
+def marking(data: bytes) -> str:
+    """Code that tells a board that the file `data` has passed the check, with its live settings."""
+    return (
+        "def _f(inkstep):\n"
+        " m,c=inkstep.Handle.machine,inkstep.load('jobs.checked',True)\n"
+        f" if m and c:c.note(m,'{zlib.crc32(data):08x}',False)\n"
+        "_f(__import__('inkstep'));del _f"
+    )
 
 
 class Upload:
@@ -56,4 +68,6 @@ class Upload:
             name = self.path.removeprefix("jobs/")
             button = "__import__('inkstep').load('protocols.button')"
             self.link.exec(f"_files.still({button}.newest,{name!r})")
+        if not is_adrift(self.job.lines, self.job.config):  # where it will start is not known
+            self.link.exec(marking(self.data))
         self.disk.close()

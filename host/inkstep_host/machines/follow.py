@@ -1,10 +1,11 @@
 """Reads G-code with the firmware's own interpreter, and gives the moves that it writes, in mm."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from inkstep.gcode.interpreter import Interpreter
+from inkstep.gcode.modal import ADRIFT, KNOWN, XY
 from inkstep.motion import moves as buffer
 from inkstep.motion.arcs import Arc
 from inkstep.motion.calls import Calls
@@ -45,6 +46,17 @@ def written(moves: Moves, first: int, first_grey: int, max_power: float) -> Iter
             detail if buffer.LINE < kind < buffer.DWELL else None,
             detail if kind == buffer.DWELL else 0.0,
         )
+
+
+def is_adrift(lines: Iterable[str], config: Mapping[str, Any]) -> bool:
+    """Whether a job's moves depend on where the tool is when it starts."""
+    follower = Follower(config)
+    state = follower.interpreter.modes
+    for line in lines:
+        follower.run(line.encode())
+        if state[ADRIFT] or state[KNOWN] == XY:
+            break
+    return bool(state[ADRIFT])
 
 
 class Follower(Calls):

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from inkstep.errors import MachineError
 from inkstep.gcode.interpreter import Interpreter
-from inkstep.gcode.modal import ADRIFT
 from inkstep.machine import Machine
 from inkstep.motion import blocks as block
 from inkstep.motion import engine as words
@@ -38,7 +37,6 @@ class Plan:
     paths: list[Path]
     seconds: float
     blocks: NDArray[np.float64]
-    adrift: bool = True  # where it goes depends on where the tool is when it starts
 
     def summary(self) -> dict[str, Any]:
         return {**measure(self.paths), "seconds": round(self.seconds, 3)}
@@ -195,4 +193,4 @@ def plan(lines: Iterable[str | bytes], config: Table, name: str) -> Plan:
     blocks = np.array(machine.stopwatch.blocks, dtype=float).reshape(-1, 4)
     blocks[:, 1:3] /= machine.planner.scales
     blocks[:, 3] = (blocks[:, 3] != machine.tool.safe) | (not machine.lifts)
-    return Plan(paths, machine.stopwatch.seconds, blocks, bool(interpreter.modes[ADRIFT]))
+    return Plan(paths, machine.stopwatch.seconds, blocks)
