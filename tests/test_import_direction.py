@@ -1,6 +1,7 @@
 """Imports point one way: from protocols down to ports, and from the host to the firmware."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -10,15 +11,20 @@ FIRMWARE = CHECKOUT / "device" / "inkstep"
 
 # A part of the firmware may import its own layer and those before it.
 LAYERS = [
-    {"compat", "errors", "holes", "memory", "storage", "settings"},
-    {"ports", "kinematics"},
+    {"compat", "errors", "system.aliases", "system.small", "system.storage", "system.settings"},
+    {"ports", "kinematics", "hooks"},
     {"motion"},
-    {"supervisor", "motors", "tools", "sensors"},
-    {"assembly", "machine"},
+    {"system.supervisor", "system.retention", "motors", "tools", "sensors"},
+    {"system.assembly", "machine"},
     {"gcode"},
+    {"jobs", "manual", "tuning"},
+    {"protocols"},
+    {"system.live", "system.mounted", "startup"},
 ]
+# These are what a user calls. Their functions may import the feature that they are asked for.
+FRONTS = ("", "machine")
 # Modules that stock MicroPython has on all three chips or on the port that uses them.
-STOCK = {"array", "binascii", "deflate", "errno", "gc", "io", "json", "machine", "math"}
+STOCK = {"array", "binascii", "builtins", "deflate", "errno", "gc", "io", "json", "machine", "math"}
 STOCK |= {
     "micropython",
     "os",
@@ -34,37 +40,64 @@ STOCK |= {
 }
 
 
-def imports(path):
-    """The modules that a file imports when it runs, which leaves out `if TYPE_CHECKING`."""
-    pending = [ast.parse(path.read_text(encoding="utf-8"))]
+def name_of(path):
+    words = path.relative_to(FIRMWARE).with_suffix("").parts
+    return ".".join(word for word in words if word != "__init__")
+
+
+MODULES = {name_of(path): path for path in sorted(FIRMWARE.rglob("*.py"))}
+
+
+def executed(module, in_functions=True):
+    """A module's syntax nodes, leaving out `if TYPE_CHECKING`."""
+    pending = [ast.parse(MODULES[module].read_text(encoding="utf-8"))]
     while pending:
-        node = pending.pop()
+        yield (node := pending.pop())
+        typing = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+        if not typing and (in_functions or not isinstance(node, ast.FunctionDef)):
+            pending += ast.iter_child_nodes(node)
+
+
+def imports(module, in_functions=True):
+    for node in executed(module, in_functions):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-            pending += ast.iter_child_nodes(node)
 
 
-def layer(part):
-    """Jobs come after G-code, and protocols last."""
-    known = (number for number, parts in enumerate(LAYERS) if part in parts)
-    return next(known, len(LAYERS) + (part in ("protocols", "startup")))
+def firmware_imports(module, in_functions=True):
+    """The firmware modules that one imports, other than the package itself."""
+    names = (name[8:] for name in imports(module, in_functions) if name.startswith("inkstep."))
+    return {name if name in MODULES else name.rpartition(".")[0] for name in names} - {""}
 
 
-@pytest.mark.parametrize(
-    "path", sorted(FIRMWARE.rglob("*.py")), ids=lambda p: str(p.relative_to(FIRMWARE))
-)
-def test_firmware_imports_only_stock_modules_and_lower_layers(path):
-    own = path.relative_to(FIRMWARE).parts[0].removesuffix(".py")
-    for name in imports(path):
-        package, part, *_ = [*name.split("."), "compat"]
-        if name.startswith("inkstep.motion.engine."):
-            continue  # the engine's words, which a port shares with it; that module imports nothing
-        if package == "inkstep":
-            is_module = (FIRMWARE / part).is_dir() or (FIRMWARE / f"{part}.py").exists()
-            assert not is_module or layer(part) <= layer(own), f"imports {name}"
-        else:
-            assert package in STOCK or package.startswith("inkstep_"), f"imports {name}"
-            assert package != "inkstep_host"
+def layer(module):
+    for number, parts in enumerate(LAYERS):
+        if module in parts or module.partition(".")[0] in parts:
+            return number
+    assert module in ("", "system"), f"{module} is in no layer"
+    return 0
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_firmware_imports_only_stock_modules_and_lower_layers(module):
+    for name in firmware_imports(module, in_functions=module not in FRONTS):
+        assert name in MODULES, f"imports {name}, which is gone or an old path"
+        # A port shares the engine's words; that module imports nothing.
+        assert name == "motion.engine" or layer(name) <= layer(module), f"imports {name}"
+    for package in {name.partition(".")[0] for name in imports(module)}:
+        native = package.startswith("inkstep_") and package != "inkstep_host"
+        for_cpython = module == "system.aliases"
+        assert package in STOCK or package == "inkstep" or native or for_cpython, package
+
+
+def test_firmware_modules_import_each_other_in_no_circle():
+    """Imports inside functions count too."""
+    graph = {module: firmware_imports(module) for module in MODULES}
+    order = list(graphlib.TopologicalSorter(graph).static_order())  # raises CycleError
+    assert order.index("motion.engine") < order.index("machine")
+
+
+def test_only_the_bundler_brings_in_the_small_boards_module():
+    assert [module for module in MODULES if "system.small" in firmware_imports(module)] == []

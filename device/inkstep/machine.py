@@ -9,12 +9,17 @@ from inkstep.system.supervisor import PERIOD_MS, Supervisor
 
 if TYPE_CHECKING:
     from array import array
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
     from typing import Any
 
+    from inkstep.kinematics import Kinematics
     from inkstep.motion.engine import Engine
     from inkstep.motion.paths import Paths
     from inkstep.motion.planner import Vector
+    from inkstep.motors import Motor, Motors
+    from inkstep.protocols import Protocol
+    from inkstep.sensors import Sensor
+    from inkstep.sensors.limits import Limits
     from inkstep.system.settings import Config
 
 
@@ -26,12 +31,12 @@ class Machine:
 
     wired = True  # false where the host only plans, with no motors or sensors
     # `assembly` builds these.
-    kinematics: "Any"
+    kinematics: "Kinematics"
     planner: "Any"
     paths: "Paths"
     tool: "Any"
-    motors: "Any"
-    limits: "Any"
+    motors: "Motors"
+    limits: "Limits"
     _target: "Vector"
     by_switches: bool
 
@@ -43,10 +48,17 @@ class Machine:
         self.overridden = False  # see motion/overrides.py
         self.by_switches = bool(old and old.by_switches)  # home(), not zero(), fixed the position
         self.runner: Any = None  # of the latest job
-        self.parts: list[Any] = []
-        self.protocols: list[Any] = []
+        self.parts: list[Motor | Sensor] = []
+        self.protocols: list[Protocol] = []
+        # A part adds a method to one of these to hear of it.
+        self.on_close: list[Callable[[], None]] = []  # the part is being replaced, or shut down
+        self.on_place: list[Callable[[], None]] = []  # homing or zeroing has declared a position
+        self.on_save: list[Callable[[], None]] = []  # at rest, interrupts are about to be masked
         try:
-            inkstep.load("system.assembly").build(self, bool(old and old.motors.on))
+            from inkstep.system import assembly
+
+            assembly.build(self, bool(old and old.motors.on))
+            del assembly  # nothing need keep it
             if old:
                 self.supervisor.homed = old.supervisor.homed
                 self.supervisor.alarm = old.supervisor.alarm
@@ -58,7 +70,9 @@ class Machine:
                     self.supervisor.alarm = Alarm("not homed: call home() or zero()", 9)
             self._recover()
             if config["protocols"]:
-                inkstep.load("protocols").start(self)
+                from inkstep import protocols
+
+                protocols.start(self)
         except BaseException:
             self.close()
             raise
@@ -286,12 +300,17 @@ class Machine:
         The names are the machine file's. A tuple gives each motor its own value:
         `configure(max_speed=300, steps_per_mm=(80, 100), tool={"down_us": 1100})`.
         """
-        config = inkstep.load("system.settings").changed(self.config, changes)
+        from inkstep.system import settings
+
+        config = settings.changed(self.config, changes)
+        del settings  # nothing need keep it
         self.supervisor.busy += 1
         try:
             power = self.rest()
             try:
-                inkstep.load("system.assembly").rebuild(self, config)
+                from inkstep.system import assembly
+
+                assembly.rebuild(self, config)
             finally:
                 self._recover()
                 self.power = power
@@ -305,9 +324,12 @@ class Machine:
             while not (self.engine.done() or (self.supervisor.holds and self.engine.still())):
                 self.supervisor.sleep()
             if self.engine.done():
-                self.tell("coast")  # writing flash would freeze a DC motor's duty
+                for prepare in self.on_save:
+                    prepare()
             self.supervisor.hold("checkpoint")  # a resume must not start the motors in mid-write
-            inkstep.load("system.settings").save(self.config)
+            from inkstep.system import settings
+
+            settings.save(self.config)
         finally:
             self.supervisor.resume("checkpoint")
             self.supervisor.busy -= 1
@@ -327,15 +349,14 @@ class Machine:
         """Stop the protocols, sensors and motor drivers."""
         self.supervisor.tasks.clear()
         self.supervisor.watchers.clear()
-        self.parts, self.protocols = self.protocols + self.parts, []
-        self.tell("close")
-        self.parts = []
+        self.protocols = []
+        self.close_parts()
 
-    def tell(self, event: str) -> None:
-        """Call the method named `event` on each part that has one, the last built first."""
-        for part in self.parts[::-1]:
-            if hasattr(part, event):
-                getattr(part, event)()
+    def close_parts(self) -> None:
+        """Let go of the motor drivers and the sensors, the last built first."""
+        self.parts, self.on_place, self.on_save = [], [], []
+        while self.on_close:
+            self.on_close.pop()()
 
     def __enter__(self) -> "Machine":
         self.supervisor.__enter__()
@@ -377,7 +398,8 @@ class Machine:
     def _place(self, motors: "Vector") -> None:
         for axis in self.planner.axes:
             self.engine.place(axis, round(motors[axis] * self.planner.scales[axis]))
-        self.tell("placed")
+        for notice in self.on_place:
+            notice()
         self.supervisor.lost = False
         self.sync()
 

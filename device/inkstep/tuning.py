@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.machine import Machine
+    from inkstep.motors.dc import Motor
 
 _HEADER = "t_s,target_mm,position_mm,speed_mm_s,duty_percent\n"
 
@@ -34,8 +35,9 @@ class Log:
         self, machine: "Machine", name: str, path: str, period_ms: int = 10, samples: int = 1000
     ) -> None:
         self.machine, self.path, self.period_ms = machine, path, max(1, int(period_ms))
-        self.motor = machine.motors[Axis(machine, name).axis]
-        if not hasattr(self.motor, "loop"):
+        axis = Axis(machine, name).axis
+        self.motor: Motor = machine.motors[axis]
+        if machine.config["motors"][axis]["type"] != "dc":
             raise MachineError("only a DC motor can be logged or tuned")
         self.data = array("i", range(3 * samples))
 
@@ -86,7 +88,7 @@ class Log:
         storage.sync()
 
 
-def _switch_off(machine: "Machine", motor: "Any") -> None:
+def _switch_off(machine: "Machine", motor: "Motor") -> None:
     """Writing to flash masks interrupts, the control loop among them."""
     if not machine.engine.done():
         machine.supervisor.cancel()

@@ -6,7 +6,10 @@ import pytest
 from inkstep_host import machines
 
 HALF_STEPS = [1, 5, 4, 6, 2, 10, 8, 9]
-MODULES = "machine motors.dc motors.coils protocols.packets.servo ports.rp2 ports.rp2_encoder motion.paths"
+MODULES = (
+    "machine motors.dc motors.coils motion.paths "
+    "protocols.packets.servo ports.rp2 ports.rp2_encoder"
+)
 QUADRATURE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 
 

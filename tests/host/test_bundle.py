@@ -59,10 +59,10 @@ for _ in range(2):
     m.home()
 m.move(5, 5)
 m.wait()
-report([name for name in __import__("sys").modules if name[8:] in ("assembly", "settings")])
+report([name for name in __import__("sys").modules if name[15:] in ("assembly", "settings")])
 """
     with installed(tmp_path, machines.load("plotter"), bundle.CHOICES[-1]) as board:
-        lacking = ("live", "motion.backlash", "motion.spline")
+        lacking = ("system.live", "motion.backlash", "motion.spline")
         said = [f"{name} is not installed on this board" for name in lacking]
         said += ["a dwell cannot be -2 seconds"]
         said += ["X-1.00 Y0.00 is outside the work area, X 0 to 300 and Y 0 to 220 mm"]
@@ -120,7 +120,8 @@ for speed in 30, 40:
 print(m.state, m.homed, inkstep.load("system.settings").load()["draw_speed"])
 """
     # A folder, like a Black Pill's FAT and unlike littlefs, needs no large block for an open file.
-    files = bundle.build(machines.load("arm"), boards.load("pico"), "x64", bundle.CHOICES[-1])
+    smallest = bundle.preferences(85 * 1024)[-1][0]
+    files = bundle.build(machines.load("arm"), boards.load("pico"), "x64", smallest)
     for path, data in (files | jobs).items():
         (tmp_path / path).mkdir() if path.endswith("/") else (tmp_path / path).write_bytes(data)
     with VirtualBoard("arm", root=tmp_path, heap_kb=200) as board:
@@ -169,6 +170,26 @@ def test_joined_modules_keep_their_own_names():
 
     assert from_stub("b", "f")(1.5) == [2, -1.5, 5, 2, 7, 2, [9], 100]
     assert from_stub("c", "f")() == (1, 2, 1)
+
+
+def test_a_roomy_board_gets_plain_files_and_nothing_of_a_small_ones():
+    files = bundle.build(machines.load("plotter"), boards.load("pico"))
+    assert {"lib/inkstep/motion/planner.mpy", "lib/inkstep_engine.mpy"} <= set(files)
+    assert all(path.endswith((".mpy", "/")) for path in files if path.startswith("lib/"))
+    assert not [path for path in files if "small" in path]
+    assert b"move_buffer" not in files["machine.json"]
+
+
+def test_a_small_boards_buffer_sizes_are_not_saved_as_settings(tmp_path):
+    script = """
+m.configure(draw_speed=33)
+m.save()
+report([m.config[key] for key in ("move_buffer", "read_bytes", "gzip_window_bits")])
+report(m.engine.capacity, inkstep.load("system.storage").read("settings.json")["changes"])
+"""
+    contents = bundle.preferences(85 * 1024)[-1][0]
+    with installed(tmp_path, machines.load("plotter"), contents) as board:
+        assert support.run(board, script) == [[4, 128, 10], [16, {"draw_speed": 33}]]
 
 
 def test_a_machine_gets_only_its_own_parts_and_its_chips_port():

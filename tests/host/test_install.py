@@ -142,7 +142,10 @@ def test_an_install_cut_short_anywhere_boots_safe_and_can_be_done_again(
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             (root / name).write_bytes(data)
 
-    archive, half_done = "lib/inkstep/modules.bin", []
+    def firmware(files):
+        return {path: data for path, data in files.items() if path.startswith("lib/")}
+
+    half_done = []
     for files in states.values():
         restore(files, tmp_path / "copy")
         with VirtualBoard("laser", root=tmp_path / "copy") as board:
@@ -156,8 +159,8 @@ def test_an_install_cut_short_anywhere_boots_safe_and_can_be_done_again(
             said = board.run("try: import inkstep; inkstep.open()\nexcept Exception as e: print(e)")
         if "machine.json" in files:
             assert not said
-            pair = files["machine.json"], files[archive]
-            assert pair in [(each["machine.json"], each[archive]) for each in (old, new)]
+            pair = files["machine.json"], firmware(files)
+            assert pair in [(each["machine.json"], firmware(each)) for each in (old, new)]
         else:
             assert said
             half_done.append(files)

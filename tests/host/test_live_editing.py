@@ -71,6 +71,18 @@ def test_a_mounted_module_is_used_and_a_syntax_error_leaves_the_old_one(board, t
     assert board.files() == before
 
 
+def test_a_mounted_module_is_used_from_the_start_and_for_a_later_import(board, tmp_path):
+    for name in ("machine", "motion/homing"):
+        source = tmp_path / f"inkstep/{name}.py"
+        source.parent.mkdir(parents=True, exist_ok=True)
+        source.write_text((resources.FIRMWARE / f"{name}.py").read_text() + "MARK = 3\n")
+    script = "import inkstep; inkstep.open(); from inkstep.motion import homing, spline; "
+    script += "print(inkstep.machine.MARK, homing.MARK, spline.__file__)"
+    said = board.mpremote("mount", tmp_path, "exec", script)
+    assert "3 3 /lib/inkstep/motion/spline.mpy" in said
+    board.mpremote("ls")  # a soft reset
+
+
 def test_the_position_outlasts_a_soft_reset_only_at_rest(board):
     board.ask("m.zero(); m.configure(soft_limits=False); m.move(-1.5, 21); m.wait()")
     with link.connect(board.port) as session:

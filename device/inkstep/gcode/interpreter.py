@@ -110,11 +110,9 @@ class Interpreter:
 
     def hurry(self) -> None:
         """Get ready for many lines: load what `spare` needs now, rather than in mid-move."""
-        supervisor = self.machine.supervisor
-        if not supervisor.plugs:
+        if self._chords is None:
             self._load()
             self.machine.room()
-            supervisor.hurry()
 
     def _load(self) -> None:
         module = inkstep.load("gcode.chords", True)  # a small board may do without

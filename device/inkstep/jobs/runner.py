@@ -168,7 +168,6 @@ class Runner:
             engine.state[STREAMING] = going and not (supervisor.holds or self.ended)
             if not going:
                 job.close()
-                supervisor.plugs = None
         return going
 
     def finish(self) -> bool:

@@ -1,16 +1,23 @@
-"""Motor drivers, and their power.
-
-Each module has a class `Motor(machine, axis, options)`. It wires its axis into the engine, and has
-`enable(on)`.
-"""
+"""Motor drivers, and their power. Each driver's module has a class `Motor`."""
 
 import inkstep
 from inkstep.compat import TYPE_CHECKING, hardware, ticks_diff
 
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Protocol
 
     from inkstep.machine import Machine
+
+    class Motor(Protocol):
+        """Made as `Motor(machine, axis, options)`, which wires its axis into the engine.
+
+        One with something to undo or to prepare adds to `machine.on_close` or `machine.on_save`.
+        """
+
+        left_alone: bool  # `manual` sets this while it moves another axis
+
+        def enable(self, on: bool) -> None:
+            """Switch its power."""
 
 
 class Motors:
@@ -24,15 +31,16 @@ class Motors:
         self.on = False
         pin = config["pins"].get("enable")
         self.pin = None if pin is None else hardware.Pin(pin, hardware.Pin.OUT)
-        self.each: list[Any] = []
+        self.each: list[Motor] = []
         for axis, options in enumerate(config["motors"]):
             self.each.append(
                 inkstep.load("motors." + options["type"]).Motor(machine, axis, options)
             )
-            machine.parts.append(self.each[-1])  # at once, so that it is closed if the next fails
+            machine.parts.append(self.each[-1])
         self.supervisor.watchers.append(self.poll)
 
     def __getitem__(self, axis: int) -> "Any":
+        """The motor, with all that its own type adds to `Motor`."""
         return self.each[axis]
 
     def enable(self, on: bool) -> None:

@@ -38,6 +38,7 @@ class Motor:
         self.left_alone = False  # another axis is being moved by hand
         self._prepare, self.supervisor.prepare = self.supervisor.prepare, self.prepare
         self.supervisor.watchers.append(self.poll)
+        machine.on_close.append(self.close)
 
     def enable(self, on: bool) -> None:
         state = self.engine.state

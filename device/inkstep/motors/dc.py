@@ -43,6 +43,8 @@ class Motor:
         self.stops, self.ticks, self.ticked_ms = 0, -1, 0
         self._prepare, self.supervisor.prepare = self.supervisor.prepare, self.prepare
         self.supervisor.watchers.append(self.poll)
+        machine.on_save.append(self.coast)  # writing flash would freeze its duty
+        machine.on_close.append(self.close)
         self.loop.start()
 
     def gains(self, **changes: float) -> "dict[str, float]":

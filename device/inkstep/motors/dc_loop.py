@@ -16,6 +16,8 @@ from inkstep.compat import TYPE_CHECKING, const, hardware, micropython, ptr32
 if TYPE_CHECKING:
     from typing import Any
 
+    from inkstep.ports import Counter
+
 OFF = const(0)
 FOLLOW = const(1)
 OPEN = const(2)  # a fixed duty, until the motor nears LOW or HIGH
@@ -55,7 +57,7 @@ _MOST_EFFORT = const(20 * 65535)
 class Loop:
     """`wires` are the bridge's two inputs and its PWM `duty_u16`."""
 
-    def __init__(self, counter: "Any", state: "Any", phase: int, wires: "Any") -> None:
+    def __init__(self, counter: "Counter", state: "Any", phase: int, wires: "Any") -> None:
         if counter.kept is None:
             counter.kept = words = array("i", bytes(4 * 64))
             words[_COUNT] = counter.read()

@@ -1,34 +1,33 @@
-"""Quadrature encoders, counted in hardware.
-
-Each chip has a class `Counter(pin_a, pin_b)`. Its `read()` returns the count's low 16 bits, and is
-safe in a hard interrupt. It counts every edge, upward when A leads B.
-"""
+"""Quadrature encoders, counted in hardware."""
 
 import sys
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from typing import Any
 
     from inkstep.machine import Machine
+    from inkstep.ports import Counter
 
 
-def counter(machine: "Machine", name: str) -> "Any":
-    """The counter of motor "x" or "y". It lives on the port, to outlast `configure` and `reload`.
+def counter(machine: "Machine", name: str) -> "Counter":
+    """The counter of motor "x" or "y". The port keeps it through `configure` and `reload`."""
+    counters, pins = machine.engine.port.counters, machine.config["pins"]
+    if name not in counters:
+        counters[name] = _create(pins[name + "_encoder_a"], pins[name + "_encoder_b"])
+    return counters[name]
 
-    So does whatever its user puts in `kept`, which starts as None.
-    """
-    port, role, pins = machine.engine.port, name + "_encoder", machine.config["pins"]
-    if not hasattr(port, role):
-        if sys.platform == "rp2":
-            chip = inkstep.load("ports.rp2_encoder")
-        elif sys.platform == "pyboard":
-            chip = inkstep.load("ports.stm32_encoder")
-        else:
-            chip = __import__("inkstep_encoder")
-        new = chip.Counter(pins[role + "_a"], pins[role + "_b"])
-        new.kept = None
-        setattr(port, role, new)
-    return getattr(port, role)
+
+def _create(pin_a: "Any", pin_b: "Any") -> "Counter":
+    if sys.platform == "rp2":
+        from inkstep.ports import rp2_encoder
+
+        return rp2_encoder.Counter(pin_a, pin_b)
+    if sys.platform == "pyboard":
+        from inkstep.ports import stm32_encoder
+
+        return stm32_encoder.Counter(pin_a, pin_b)
+    import inkstep_encoder  # supplied with the port, as by the virtual board
+
+    return inkstep_encoder.Counter(pin_a, pin_b)

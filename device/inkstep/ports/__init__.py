@@ -1,6 +1,6 @@
 """Ports play the engine's events. They are the only code that knows a chip.
 
-Each module has a class `Port`, with the interface below.
+Each chip has a class `Port`, with the interface below.
 """
 
 import sys
@@ -10,15 +10,45 @@ from inkstep.compat import TYPE_CHECKING
 if TYPE_CHECKING:
     from array import array
     from collections.abc import Callable
-    from typing import Protocol
+    from typing import Any, Protocol
 
     from inkstep.system.settings import Config
 
     Pin = int | str
 
+    class Counter(Protocol):
+        """A quadrature encoder, as `Counter(pin_a, pin_b)`. Each edge counts, up if A leads B."""
+
+        kept: Any  # whatever its user puts here; None at first
+
+        def read(self) -> int:
+            """The count's low 16 bits. It is safe in a hard interrupt."""
+
+    class Watchdog(Protocol):
+        def feed(self) -> None:
+            """As `machine.WDT`."""
+
+    class Stream(Protocol):
+        """The part of `machine.UART` that protocols use. None of it waits."""
+
+        def any(self) -> int:
+            """How many bytes are certain to be waiting."""
+
+        def read(self, count: int) -> bytes:
+            """Up to `count` waiting bytes."""
+
+        def readinto(self, buffer: bytearray) -> int:
+            """Fill `buffer` with waiting bytes, and return how many."""
+
+        def write(self, data: bytes) -> int:
+            """Send as much of `data` as there is room for, and return how much that was."""
+
     class Port(Protocol):
         tick_hz: int  # the unit of an event's wait
         scratch: int  # the address of four words that outlast a soft reset, but not a power cut
+        # Hardware that parts have started, kept here to outlast `configure` and `reload`.
+        counters: dict[str, Counter]  # by motor
+        watchdog: Watchdog | None
 
         def start(self, state: array[int], queue: array[int], pixels: array[int]) -> None:
             """Attach the native engine to these arrays, and keep playing what it renders."""

@@ -9,19 +9,23 @@ from inkstep.compat import TYPE_CHECKING, hardware
 from inkstep.motion.engine import INVERTED
 
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Callable
-    from typing import Any
+
+    from inkstep.ports import Counter, Pin, Watchdog
 
 
 class Base:
     def __init__(self) -> None:
         self.now_ms, self.now_us = time.ticks_ms, time.ticks_us
         self.refills, self.timer = hardware.Timer(-1), hardware.Timer(-1)
+        self.counters: dict[str, Counter] = {}
+        self.watchdog: Watchdog | None = None
         self.claimed = 0
-        self.tool: Any = None  # its pin
+        self.tool: Pin | None = None  # its pin
         self.tool_off = 0  # that pin's level when the tool is off
 
-    def start(self, state: "Any", queue: "Any", pixels: "Any") -> None:
+    def start(self, state: "array[int]", queue: "array[int]", pixels: "array[int]") -> None:
         # Native code holds only their addresses, so these must be kept alive.
         self.state, self.arrays = state, (queue, pixels)
         inkstep_engine.attach(state, queue, pixels)
@@ -37,7 +41,7 @@ class Base:
             self.state[INVERTED] = self.state[INVERTED] & ~bit | bit * level
         return new
 
-    def take_tool(self, pin: "Any", duty: int) -> None:
+    def take_tool(self, pin: "Pin | None", duty: int) -> None:
         """Note the tool's pin and its duty when off. An earlier pin is switched off."""
         if pin != self.tool:
             self.switch_off()

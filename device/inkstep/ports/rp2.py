@@ -14,14 +14,11 @@ from array import array
 import inkstep_rp2
 from uctypes import addressof
 
-from inkstep.compat import TYPE_CHECKING, const, hardware, micropython
+from inkstep.compat import const, hardware, micropython
 from inkstep.motion.engine import INVERTED
 from inkstep.ports.base import Base
 from inkstep.ports.rp2_program import program
 from rp2 import DMA, StateMachine
-
-if TYPE_CHECKING:
-    from typing import Any
 
 # Registers, named as in the datasheets, where they are the same on both chips
 _DMA_BASE = const(0x50000000)
@@ -103,7 +100,7 @@ class Port(Base):
         self.playing = inkstep_rp2.playing
         self.buffers: list[bytearray] = []
 
-    def start(self, state: "Any", queue: "Any", pixels: "Any") -> None:
+    def start(self, state: "array[int]", queue: "array[int]", pixels: "array[int]") -> None:
         super().start(state, queue, pixels)
         data, sizes, addresses, _ = self.channels
         start = mem32[_PIO0_BASE + _PIO_SM0_ADDR]
@@ -209,7 +206,7 @@ class Port(Base):
             channel.close()
 
     @staticmethod
-    def _link(channel: "Any", write: int, then: "Any", **options: int) -> None:
+    def _link(channel: DMA, write: int, then: DMA, **options: int) -> None:
         """Have a DMA channel write to one register, and start `then` when it is done."""
         ctrl = channel.pack_ctrl(inc_write=False, high_pri=True, chain_to=then.channel, **options)
         channel.config(write=write, count=1, ctrl=ctrl)

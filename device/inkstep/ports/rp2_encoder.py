@@ -1,4 +1,4 @@
-"""A quadrature counter in PIO1, for two neighbouring pins. See `inkstep.motors.encoder`."""
+"""A quadrature counter in PIO1, for two neighbouring pins. See `inkstep.ports.Counter`."""
 
 import rp2
 from inkstep.compat import TYPE_CHECKING, const, hardware, micropython, ptr32
@@ -42,6 +42,7 @@ def _program() -> "Any":
 
 
 class Counter:
+    kept: object = None
     program = _program()
 
     def __init__(self, pin_a: int, pin_b: int) -> None:

@@ -9,11 +9,8 @@ from array import array
 import inkstep_stm32
 import pyb
 
-from inkstep.compat import TYPE_CHECKING, const, hardware
+from inkstep.compat import const, hardware
 from inkstep.ports.base import Base
-
-if TYPE_CHECKING:
-    from typing import Any
 
 _GPIOA_PUPDR = const(0x4002000C)
 _TIM9_PRIORITY = const(0xE000E418)
@@ -58,7 +55,7 @@ class Port(Base):
         self.clock.init(prescaler=divider - 1, period=0xFFFF)
         self.playing = inkstep_stm32.playing
 
-    def start(self, state: "Any", queue: "Any", pixels: "Any") -> None:
+    def start(self, state: "array[int]", queue: "array[int]", pixels: "array[int]") -> None:
         super().start(state, queue, pixels)
         self.setup = array("i", [math.ceil(self.tick_hz / 1e6)] + [0] * 7)
         inkstep_stm32.attach(state, self.setup)

@@ -1,4 +1,4 @@
-"""A quadrature counter on an STM32F4 timer in encoder mode. See `inkstep.motors.encoder`."""
+"""A quadrature counter on an STM32F4 timer in encoder mode. See `inkstep.ports.Counter`."""
 
 import pyb
 
@@ -14,6 +14,8 @@ _TIMERS = (
 
 
 class Counter:
+    kept: object = None
+
     def __init__(self, pin_a: str, pin_b: str) -> None:
         pins = pyb.Pin(pin_a), pyb.Pin(pin_b)
         for number, function, first, second in _TIMERS:

@@ -9,9 +9,14 @@ from inkstep.ports import console
 if TYPE_CHECKING:
     from typing import Any
 
+    from inkstep.ports import Stream
     from inkstep.system.settings import Config
 
-_native: "Any" = sys.platform != "linux" and __import__("inkstep_stdin")
+_native: "Any" = None
+if sys.platform != "linux":
+    import inkstep_stdin
+
+    _native = inkstep_stdin
 
 
 def quick(outbox: console.Outbox) -> console.Outbox:
@@ -22,7 +27,7 @@ def quick(outbox: console.Outbox) -> console.Outbox:
 
 
 class Usb:
-    """The USB serial port as bytes, with the part of `machine.UART` that protocols use."""
+    """The USB serial port as bytes, as a `Stream`."""
 
     def __init__(self) -> None:
         self.poll = select.poll()
@@ -61,7 +66,7 @@ class Usb:
         return bytes(data)
 
 
-def uart(config: "Config", options: "Config") -> "Any":
+def uart(config: "Config", options: "Config") -> "Stream":
     pins, port = config["pins"], hardware.UART
     roles = ("tx", "rx", "rts", "cts") if options["flow_control"] else ("tx", "rx")
     # An RP2 takes its pins as arguments. An STM32's are fixed by the UART's number.

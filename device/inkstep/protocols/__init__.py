@@ -1,13 +1,6 @@
 """Ways to command the machine from outside. Each only calls the machine.
 
-A module that the machine file names under [[protocols]] has a class
-`Protocol(machine, options, stream)`, with:
-
-- `receive(now_ms)`, a watcher: takes in bytes, and obeys those that cannot wait.
-- `work()`, a task: acts on what was taken in, and may wait for the machine.
-- `pending`: true while `work` has more to do at once.
-- `leaving`: set it when a Ctrl-C byte arrives over USB, and read no further.
-
+Each type of [[protocols]] is a module with a class `Protocol`, as below.
 Protocols on the UART, and those with no stream, run in the background. One on USB runs only during
 `inkstep.serve()`, because the REPL needs the same port.
 """
@@ -17,15 +10,29 @@ from inkstep.compat import TYPE_CHECKING, micropython
 from inkstep.ports import console
 
 if TYPE_CHECKING:
-    from typing import Any
+    import typing
 
     from inkstep.machine import Machine
+    from inkstep.ports import Stream
     from inkstep.system.settings import Config
+
+    class Protocol(typing.Protocol):
+        """Made as `Protocol(machine, options, stream)`. With no `on`, the stream is None."""
+
+        pending: bool  # `work` has more to do at once
+        leaving: bool  # set it when a Ctrl-C byte arrives over USB, and read no further
+
+        def receive(self, now_ms: int) -> None:
+            """A watcher: takes in bytes, and obeys those that cannot wait."""
+
+        def work(self) -> None:
+            """A task: acts on what was taken in, and may wait for the machine."""
+
 
 _DIALECTS = ("gantry", "rows", "servo", "stepper")
 
 
-def _add(machine: "Machine", options: "Config", stream: "Any") -> "Any":
+def _add(machine: "Machine", options: "Config", stream: "Stream | None") -> "Protocol":
     package = "protocols.packets." if options["type"] in _DIALECTS else "protocols."
     protocol = inkstep.load(package + options["type"]).Protocol(machine, options, stream)
     machine.protocols.append(protocol)
@@ -36,21 +43,25 @@ def _add(machine: "Machine", options: "Config", stream: "Any") -> "Any":
 
 def start(machine: "Machine") -> None:
     for options in machine.config["protocols"]:
-        if options.get("on") != "usb":
-            wired = options.get("on")
-            stream = inkstep.load("ports.streams").uart(machine.config, options) if wired else None
-            _add(machine, options, stream)
+        if not options.get("on"):
+            _add(machine, options, None)
+        elif options["on"] == "uart":
+            from inkstep.ports import streams
+
+            _add(machine, options, streams.uart(machine.config, options))
 
 
 def serve(machine: "Machine") -> None:
     on_usb = [options for options in machine.config["protocols"] if options.get("on") == "usb"]
     if not on_usb:
         return
+    from inkstep.ports import streams
+
     supervisor = machine.supervisor
     supervisor.foreground = True  # keeps the timer from running the tasks
     micropython.kbd_intr(-1)  # 0x03 may be data: the protocol decides
     try:
-        protocol = _add(machine, on_usb[0], inkstep.load("ports.streams").Usb())
+        protocol = _add(machine, on_usb[0], streams.Usb())
         try:
             while not protocol.leaving and protocol.work in supervisor.tasks:
                 supervisor.work()
@@ -64,5 +75,5 @@ def serve(machine: "Machine") -> None:
             console.usb.unsent.clear()  # the REPL has the port now
             supervisor.await_checkpoint()  # or mpremote's soft reset would beat it
     finally:
-        supervisor.foreground, supervisor.plugs = False, None
+        supervisor.foreground = False
         micropython.kbd_intr(3)

@@ -147,22 +147,27 @@ class Protocol:
 
     def resume(self, path: str) -> bool:
         """Go on with the job at `path`, if it was interrupted and has not been replaced since."""
-        checkpoint = inkstep.load("jobs.checkpoint", True)
-        record = checkpoint and checkpoint.load()
+        try:
+            from inkstep.jobs import checkpoint, files, resume
+        except ImportError:
+            return False
+        record = checkpoint.load()
         if not record or not record["job"] or not path.endswith("/" + record["job"].lstrip("/")):
             return False
-        crc = inkstep.load("jobs.files").fingerprint(path, self.machine.supervisor.poll)
+        crc = files.fingerprint(path, self.machine.supervisor.poll)
         if crc != record["crc"]:
             return False
-        inkstep.load("jobs.resume").run(self.machine, False)
+        resume.run(self.machine, False)
         return True
 
     def give_up(self) -> None:
         self.machine.stop()
         self.machine.supervisor.await_checkpoint()
-        checkpoint = inkstep.load("jobs.checkpoint", True)
-        if checkpoint:
-            checkpoint.forget()
+        try:
+            from inkstep.jobs import checkpoint
+        except ImportError:
+            return
+        checkpoint.forget()
 
     def homes(self) -> bool:
         """Whether homing is for the button to do. Some machines home round every job anyway."""

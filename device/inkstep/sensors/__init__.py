@@ -1,6 +1,19 @@
-"""Inputs that watch over the machine.
+"""Inputs that watch over the machine. Each type of [[sensors]] is a module with a `Sensor`."""
 
-A module that the machine file names under [[sensors]] has a class `Sensor(machine, options)`, whose
-`poll(now_ms)` is called every few milliseconds. It must not wait. It acts through the supervisor's
-`hold`, `resume` and `trip`.
-"""
+from inkstep.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from typing import Protocol
+
+    class Sensor(Protocol):
+        """Made as `Sensor(machine, options)`, from its table in the machine file.
+
+        One with something to undo, or that tracks the position, adds to `machine.on_close` or
+        `machine.on_place`.
+        """
+
+        def poll(self, now_ms: int) -> None:
+            """Called every few milliseconds, so it must not wait.
+
+            It acts through the supervisor's `hold`, `resume` and `trip`.
+            """

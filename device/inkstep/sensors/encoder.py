@@ -36,10 +36,8 @@ class _Axis:
         The engine's position runs up to 4 ms ahead of the pins, so anywhere between it and the
         position at the last poll counts as right.
         """
-        count, now = (
-            self.counter.read() - self.counter.kept,
-            self.engine.state[POSITION + self.axis],
-        )
+        count = self.counter.read() - self.counter.kept
+        now = self.engine.state[POSITION + self.axis]
         a = ((count - round(now * self.counts_per_step) + 0x8000) & 0xFFFF) - 0x8000
         b = a + round((now - self.last) * self.counts_per_step)
         self.last = now
@@ -70,6 +68,8 @@ class Sensor:
         self.suspect: _Axis | None = None  # was out at the last poll
         self.fixing: _Axis | None = None
         self.polls = self.patience = 0
+        machine.on_place.append(self.placed)
+        machine.on_close.append(self.close)
 
     def poll(self, now_ms: int) -> None:
         supervisor, options = self.supervisor, self.options

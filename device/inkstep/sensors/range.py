@@ -33,6 +33,7 @@ class Sensor:
         self.trigger = pin(pins["range_trigger"], pin.OUT, value=0)
         self.echo = pin(pins["range_echo"], pin.IN, pin.PULL_DOWN)
         self.echo.irq(self._edge, pin.IRQ_RISING | pin.IRQ_FALLING, hard=True)
+        machine.on_close.append(self.close)
 
     def _edge(self, pin: "hardware.Pin") -> None:
         """A hard interrupt: it must not allocate."""

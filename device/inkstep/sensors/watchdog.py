@@ -7,20 +7,18 @@ move rather than at boot, which leaves a freshly reset board free for `mpremote`
 from inkstep.compat import TYPE_CHECKING, hardware
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from inkstep.machine import Machine
     from inkstep.system.settings import Config
 
 
 class Sensor:
     def __init__(self, machine: "Machine", options: "Config") -> None:
-        self.engine: Any = machine.engine  # it keeps the watchdog, as it outlives a reload
+        self.engine = machine.engine
         self.timeout_ms = int(options["timeout_s"] * 1000)
 
     def poll(self, now_ms: int) -> None:
-        engine = self.engine
-        if hasattr(engine, "watchdog"):
-            engine.watchdog.feed()
-        elif engine.queued():
-            engine.watchdog = hardware.WDT(timeout=self.timeout_ms)
+        port = self.engine.port  # it keeps the watchdog, as it outlives a reload
+        if port.watchdog:
+            port.watchdog.feed()
+        elif self.engine.queued():
+            port.watchdog = hardware.WDT(timeout=self.timeout_ms)

@@ -7,14 +7,14 @@ from inkstep.motion.engine import SWITCH_COUNT
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
+    from inkstep.sensors import Sensor
     from inkstep.system.settings import Config
 
 
 def build(machine: "Machine", motors_on: bool) -> None:
     config, load, supervisor = machine.config, inkstep.load, machine.supervisor
     supervisor.watchers = [protocol.receive for protocol in machine.protocols]
-    machine.tell("close")
-    machine.parts = []
+    machine.close_parts()
     machine.engine.state[SWITCH_COUNT] = 0
 
     options = config["kinematics"]
@@ -35,11 +35,14 @@ def build(machine: "Machine", motors_on: bool) -> None:
     if not machine.wired:
         return
 
-    machine.motors = load("motors").Motors(machine)
+    from inkstep.motors import Motors
+    from inkstep.sensors.limits import Limits
+
+    machine.motors = Motors(machine)
     machine.motors.enable(motors_on)
-    machine.limits = load("sensors.limits").Limits(machine)
+    machine.limits = Limits(machine)
     for options in config["sensors"]:
-        sensor = load("sensors." + options["type"]).Sensor(machine, options)
+        sensor: Sensor = load("sensors." + options["type"]).Sensor(machine, options)
         machine.parts.append(sensor)
         supervisor.watchers.append(sensor.poll)
 

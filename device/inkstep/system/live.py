@@ -37,8 +37,7 @@ def reload() -> None:
     try:
         power = running.rest()
         runner = running.runner if running.runner and running.runner.active() else None
-        supervisor.plugs = None  # old and new code need the room
-        gc.collect()
+        gc.collect()  # old and new code need the room
         old, new = _forget(), None
         try:
             for name in old:

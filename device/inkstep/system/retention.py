@@ -18,7 +18,7 @@ class Retention:
 
     def __init__(self, machine: "Machine") -> None:
         self.machine = machine
-        self.address: int = machine.engine.port.scratch  # type: ignore[attr-defined]
+        self.address: int = machine.engine.port.scratch
         self.config: Config | None = None
         self.kept = True
 

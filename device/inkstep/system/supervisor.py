@@ -11,7 +11,6 @@ running. So background code comes in two kinds:
 What must work with no Python at all is an `interlock`: the engine obeys it, and Python hears later.
 """
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import Alarm, MachineError, Stopped
 from inkstep.motion.engine import (
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
 
     from inkstep.motion.engine import Engine
     from inkstep.sensors.switch import Switch
+    from inkstep.system.retention import Retention
     from inkstep.tools import Tool
 
 PERIOD_MS = const(5)
@@ -65,9 +65,8 @@ class Supervisor:
         self.stops = 0  # how often moves were cancelled
         self.busy = 0
         self.checking = False  # a job is being read through, and starts when that is done
-        self.retention: Any = None  # keeps the position across a soft reset
+        self.retention: Retention | None = None  # keeps the position across a soft reset
         self.tracker: Any = None  # notes how far a job has got; see inkstep.jobs.checkpoint
-        self.plugs: object = None  # see `hurry`
         self.foreground = False  # a loop calls `work`, so the timer need not
         self._polled_ms = engine.port.now_ms()
         self._settling_ms: int | None = None
@@ -205,12 +204,6 @@ class Supervisor:
         while not self.engine.done():
             self.idle()
         self.check()
-
-    def hurry(self) -> None:
-        """Trade some heap for speed, until `plugs` is cleared."""
-        holes = not self.plugs and inkstep.load("holes", True)
-        if holes:
-            self.plugs = holes.plug()
 
     def await_checkpoint(self) -> None:
         """Wait until a job that has ended or was stopped is on record."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from inkstep_host.base.errors import InkstepError
+from inkstep_host.board.bundle import marks
 from inkstep_host.board.link import MACHINE, BoardError, Link
 
 PARTIAL = "inkstep.part"
@@ -39,6 +40,10 @@ class _files:
     b=f.read(512)
     if not b:return s.binascii.hexlify(h.digest()).decode()
     h.update(b)
+ def tail(s,p,n):
+  with open(p,'rb')as f:
+   f.seek(max(0,n-{marks.SIZE}))
+   return s.binascii.hexlify(f.read()).decode()
  def dump(s,p):
   with open(p,'rb')as f:
    while 1:
@@ -48,8 +53,8 @@ class _files:
  def list(s,p,deep):
   try:t=s.os.stat(p)
   except OSError:return
-  if t[0]&0x8000:print(s.json.dumps([p,t[6],s.hash(p)if deep else '']));return
-  print(s.json.dumps([p+'/',0,'']))
+  if t[0]&0x8000:print(s.json.dumps([p,t[6]]+([s.hash(p),s.tail(p,t[6])]if deep else[])));return
+  print(s.json.dumps([p+'/',0]))
   for n in s.os.listdir(p)if deep else():s.list(p+'/'+n,deep)
 _files=_files()
 """
@@ -58,7 +63,8 @@ _files=_files()
 @dataclass(frozen=True)
 class Entry:
     size: int
-    digest: str
+    digest: str = ""
+    tail: str = ""  # the last bytes, where a mark would be, in hex
 
 
 def digest(data: bytes) -> str:

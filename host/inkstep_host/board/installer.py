@@ -5,6 +5,7 @@ last, and the firmware does not start without it, so a half-installed board neve
 """
 
 import ast
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from pathlib import Path
 
 from inkstep_host.base import resources
 from inkstep_host.base.errors import InkstepError
-from inkstep_host.board import bundle
+from inkstep_host.board import bundle, edits
 from inkstep_host.board.board_files import PARTIAL, BoardFiles, Entry, digest
 from inkstep_host.board.bundle import modules
 from inkstep_host.board.installed import CONFIG, OLD_CONFIG, Installed
@@ -29,6 +30,10 @@ _FACTORY_FILES = ("pybcdc.inf", "README.txt")
 _USB_DRIVE = (
     "(lambda p:[getattr(p,'usb_mode',str)(),hasattr(p,'Switch')and p.Switch()()])"
     "(__import__('pyb'))"
+)
+# Whether the chip's watchdog runs. Release 6659534 kept it on the engine.
+_WATCHDOG = (
+    f"(lambda m:bool(m)and any(getattr(x,'watchdog',0)for x in(m.engine,m.engine.port)))({MACHINE})"
 )
 # The lines of boot.py that depend on the machine, the chip or the release, without their comments.
 _BOOT_LINES = (
@@ -76,8 +81,10 @@ class Installer:
         self.report = Report(self.target.config["name"], hardware.description)
         self.report.warnings += self.target.warnings
         self.replaces_laser = before.laser and before.tool(self.target.config) != "laser"
-        self.obsolete = [path for path in (PARTIAL, *natives) if path in self.present]
-        self._sort_sources()
+        found = edits.Edits(self.present)
+        self.report.edited, self.outdated = found.kept, found.outdated
+        self.own = [*found.ours, *(path for path in (PARTIAL, *natives) if path in self.present)]
+        self.obsolete: list[str] = []
         self.files = self._fit(smallest)
         self.foreign = [name for name in ("boot.py", "main.py") if self._is_foreign(name)]
         self.changed = [path for path in self.files if self._differs(path)]
@@ -95,7 +102,7 @@ class Installer:
                 f"{self.report.machine} could light: disconnect the laser and add --yes, or name "
                 "a laser with --machine"
             )
-        if self.changed or self.obsolete or OLD_CONFIG in self.present:
+        if self.changed or self.obsolete or self.outdated or OLD_CONFIG in self.present:
             # The running firmware must not start anything, or load modules, from here on.
             self.link.exec(f"if {MACHINE}:{MACHINE}.supervisor.busy+=1")
             self.link.serve_afterwards = False
@@ -123,9 +130,13 @@ class Installer:
         if "main.py" in rest:
             rest.remove("main.py")
             self._write("main.py", progress)
-        for path in self.obsolete + [path for path in rest if path in present]:
+        self._set_aside()  # while the old firmware still says what they were edited against
+        # A small board has no room for old and new at once. Elsewhere each file is replaced in one
+        # step, so that the mark beside an edit is never lost.
+        replaced = [path for path in rest if path in self.own and bundle.ARCHIVE in self.files]
+        for path in self.obsolete + replaced:
             if path not in (PARTIAL, *_FACTORY_FILES):
-                disk.remove(path)  # a small board has no room for old and new at once
+                disk.remove(path)
         for path in rest:
             self._write(path, progress)
         if CONFIG not in self.changed:
@@ -134,6 +145,18 @@ class Installer:
         self._write(CONFIG, progress)
         if CONFIG in present or OLD_CONFIG in present:
             disk.remove(OLD_CONFIG)
+
+    def _set_aside(self) -> None:
+        if OLD_CONFIG in self.present:  # the install that was cut short may not have said so
+            for path in self.present:
+                old, mark, _ = path.rpartition(edits.SET_ASIDE)
+                if mark and old.startswith(bundle.PACKAGE):
+                    self.report.warnings.append(edits.advice(old, path))
+        for path in self.outdated:
+            names = (f"{path}{edits.SET_ASIDE}{number or ''}" for number in itertools.count())
+            name = next(name for name in names if name not in self.present)
+            self.disk.rename(path, name)
+            self.report.warnings.append(edits.advice(path, name))
 
     def _write(self, path: str, progress: Callable[[int], object]) -> None:
         if path.endswith("/"):
@@ -150,7 +173,7 @@ class Installer:
         self.report.written_bytes += len(self.files[path])
 
     def _restart(self) -> None:
-        if self.link.eval(f"hasattr(getattr({MACHINE},'engine',0),'watchdog')"):
+        if self.link.eval(_WATCHDOG):
             self._hard_reset()  # nothing would feed it after a soft reset
         else:
             self.link.enter(soft_reset=True)
@@ -165,7 +188,7 @@ class Installer:
             raise InkstepError(f"installed, but it does not start: {error}{advice}") from None
         self.report.warnings += re.findall(r"\[MSG:(.*)\]", said)
         free = _free_heap(self.link)
-        loaded = self.link.eval("hasattr(inkstep,'job')or hasattr(inkstep,'joined')")
+        loaded = self.link.eval("hasattr(inkstep,'gcode')or hasattr(inkstep,'joined')")
         if free < _WORKING_BYTES + (0 if loaded else _LOADING_BYTES):
             self.report.warnings.append(
                 f"only {free // 1024} KB of heap is left, so jobs may end in a MemoryError"
@@ -192,16 +215,6 @@ class Installer:
         self.link.transport.exec_raw_no_follow("__import__('machine').reset()")
         self.link.transport.in_raw_repl = False
 
-    def _sort_sources(self) -> None:
-        """Source files on the board are the user's edits, unless they are exactly our own."""
-        for path, entry in self.present.items():
-            if path.startswith(bundle.PACKAGE) and path.endswith((".py", ".mpy")):
-                ours = resources.FIRMWARE / path.removeprefix(bundle.PACKAGE)
-                if ours.is_file() and digest(ours.read_bytes()) == entry.digest:
-                    self.obsolete.append(path)
-                elif path.endswith(".py"):
-                    self.report.edited.append(path)
-
     def _fit(self, smallest: bool) -> dict[str, bytes]:
         """The fullest bundle that the board has room for."""
         block, free = self.disk.space()
@@ -210,10 +223,12 @@ class Installer:
         heap = self.link.eval("(lambda gc:gc.mem_free()+gc.mem_alloc())(__import__('gc'))")
         for contents, spare in bundle.preferences(heap)[-1 if smallest else 0 :]:
             files = self.target.files(contents)
+            files = {path: files[path] for path in files if path not in self.report.edited}
             going = {path: self.present[path] for path in self.present if path in files}
-            going |= {path: self.present[path] for path in self.obsolete}
+            going |= {path: self.present[path] for path in self.own}
             needed = bundle.flash_bytes(files, block) - _space(going, block) + spare * block
             if needed <= free + _space(factory, block):
+                self.obsolete += [path for path in self.own if path not in files]
                 if factory and (needed > free or smallest):
                     self.obsolete += factory
                     self.report.warnings.append(f"removed {' and '.join(factory)} to make room")
@@ -231,8 +246,7 @@ class Installer:
         target = self.target
         joined = modules.resident(contents.trim(target.config), target.board["chip"])
         for path in self.report.edited if contents.joined else ():
-            name = path.removeprefix(bundle.PACKAGE).rpartition(".")[0].removesuffix("/__init__")
-            if name.replace("/", ".") in joined:
+            if edits.module_of(path) in joined:
                 self.report.warnings.append(f"{path} has no effect: a small board's is built in")
 
     def _is_foreign(self, name: str) -> bool:
@@ -247,7 +261,7 @@ class Installer:
         return _substance(text) not in ("", _substance(self.files[name]))
 
     def _differs(self, path: str) -> bool:
-        if path not in self.present:
+        if path not in self.present or path in self.outdated:
             return True
         return not path.endswith("/") and self.present[path].digest != digest(self.files[path])
 

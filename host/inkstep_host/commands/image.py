@@ -20,6 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from inkstep_host.base import files
+    from inkstep_host.board import bundle
+    from inkstep_host.board.bundle.flash import SECTOR_BYTES
     from inkstep_host.board.bundle.uf2 import Firmware
     from inkstep_host.board.target import Hardware, Target, require_version
     from inkstep_host.commands._questions import choose_machine, on_terminal
@@ -29,7 +31,10 @@ def run(args: argparse.Namespace) -> int:
     require_version(firmware.version, args.base)
     machine = args.machine or (choose_machine() if on_terminal() else None)
     target = Target(machine, args.board, Hardware(firmware.chip, "armv6m", ""))
-    files.write_output(args.output, firmware.with_files(target.files()))
+    contents = target.files()
+    if bundle.flash_bytes(contents, SECTOR_BYTES) > firmware.storage_bytes * 3 // 4:
+        contents = target.files(bundle.Contents())  # packed, to leave room for jobs
+    files.write_output(args.output, firmware.with_files(contents))
     print_warnings(target.warnings)
     if target.config["tool"]["type"] != "laser":
         caution = "an image cannot know what is wired: never copy this one to a board with a laser"

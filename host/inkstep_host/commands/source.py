@@ -28,7 +28,10 @@ def run(args: argparse.Namespace) -> int:
         return 0
 
     name = args.module.removesuffix(".py").replace("/", ".").removeprefix("inkstep.")
+    name = modules.current(name)
     matches = [name] if name in known else [each for each in known if each.endswith("." + name)]
+    if not matches:  # the last word of a released path, such as "grbl_checked"
+        matches = [new for old, new in modules.moved().items() if old.endswith("." + name)]
     if len(matches) != 1:
         hint = f"; did you mean {' or '.join(matches)}?" if matches else suggestion(name, known)
         raise InkstepError(f"no module called {name}{hint or '; `inkstep source` lists them'}")

@@ -105,7 +105,7 @@ class _PlannedMachine(Machine):
     """The firmware's machine with no hardware, noting each move that it accepts."""
 
     wired = False
-    motors = SimpleNamespace(on=True)
+    motors = SimpleNamespace(on=True)  # type: ignore[assignment]
 
     def __init__(self, config: Table) -> None:
         self.stopwatch = _Stopwatch()

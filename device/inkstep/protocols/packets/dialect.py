@@ -6,9 +6,10 @@ from inkstep.ports.console import say
 from inkstep.protocols.packets import Decoder
 
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Container
 
     from inkstep.machine import Machine
+    from inkstep.ports import Stream
     from inkstep.system.settings import Config
 
     Packet = tuple[int, ...]
@@ -22,10 +23,10 @@ class Dialect:
     """`overflows` counts the packets that found no room, and `refused` those not obeyed."""
 
     pending = leaving = False
-    commands: "Any" = ()
+    commands: "Container[int]" = ()
 
     def __init__(
-        self, machine: "Machine", options: "Config", stream: "Any", decoder: Decoder
+        self, machine: "Machine", options: "Config", stream: "Stream", decoder: Decoder
     ) -> None:
         self.machine, self.options, self.stream, self.decoder = machine, options, stream, decoder
         self.supervisor, self.on_usb = machine.supervisor, options["on"] == "usb"

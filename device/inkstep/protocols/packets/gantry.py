@@ -7,9 +7,8 @@ from inkstep.protocols.packets import MOVE, Decoder
 from inkstep.protocols.packets.dialect import Dialect
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from inkstep.machine import Machine
+    from inkstep.ports import Stream
     from inkstep.protocols.packets.dialect import Packet
     from inkstep.system.settings import Config
 
@@ -20,7 +19,7 @@ _STOP = const(2)
 class Protocol(Dialect):
     commands = (_MOVE, _STOP)
 
-    def __init__(self, machine: "Machine", options: "Config", stream: "Any") -> None:
+    def __init__(self, machine: "Machine", options: "Config", stream: "Stream") -> None:
         super().__init__(machine, options, stream, Decoder(MOVE))
 
     def urgent(self, packet: "Packet") -> bool:

@@ -15,9 +15,9 @@ from inkstep.ports.console import say
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
-    from typing import Any
 
     from inkstep.machine import Machine
+    from inkstep.ports import Stream
     from inkstep.system.settings import Config
 
 # Tokens, as their two characters.
@@ -42,7 +42,7 @@ _NEXT = const(16)
 class Protocol:
     pending = leaving = False
 
-    def __init__(self, machine: "Machine", options: "Config", stream: "Any") -> None:
+    def __init__(self, machine: "Machine", options: "Config", stream: "Stream") -> None:
         self.machine, self.stream, self.options = machine, stream, options
         self.pixels = array("i", range(_SIDE))
         self.unread = b""

@@ -7,9 +7,8 @@ from inkstep.protocols.packets import WORD, Decoder, encode
 from inkstep.protocols.packets.dialect import Dialect
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from inkstep.machine import Machine
+    from inkstep.ports import Stream
     from inkstep.protocols.packets.dialect import Packet
     from inkstep.system.settings import Config
 
@@ -35,7 +34,7 @@ _REPORT_MS = (200, 20)  # at rest, and under position control
 class Protocol(Dialect):
     commands = range(15)
 
-    def __init__(self, machine: "Machine", options: "Config", stream: "Any") -> None:
+    def __init__(self, machine: "Machine", options: "Config", stream: "Stream") -> None:
         super().__init__(machine, options, stream, Decoder(WORD, (_SPIN_CW, _SPIN_CCW)))
         self.x, self.y = Axis(machine, "x"), Axis(machine, "y")
         self.staged: list[float | None] = [None, None]

@@ -7,9 +7,8 @@ from inkstep.protocols.packets import WORD, Decoder
 from inkstep.protocols.packets.dialect import Dialect
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from inkstep.machine import Machine
+    from inkstep.ports import Stream
     from inkstep.protocols.packets.dialect import Packet
     from inkstep.system.settings import Config
 
@@ -22,7 +21,7 @@ _STEP_CW = const(4)
 class Protocol(Dialect):
     commands = (_SPIN_CCW, _SPIN_CW, _STEP_CCW, _STEP_CW)
 
-    def __init__(self, machine: "Machine", options: "Config", stream: "Any") -> None:
+    def __init__(self, machine: "Machine", options: "Config", stream: "Stream") -> None:
         super().__init__(machine, options, stream, Decoder(WORD))
         self.axis = Axis(machine, options["axis"])
         self.starting = False  # a spin is between the queue and the engine

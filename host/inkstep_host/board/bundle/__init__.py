@@ -4,7 +4,6 @@ A board with room gets an ordinary .mpy file for each module. A small one gets t
 with the firmware's system/small.py to read it.
 """
 
-import ast
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -187,7 +186,7 @@ def _compile(texts: Mapping[str, str], architecture: str, numbered: bool) -> dic
     compiled = {}
     for name, text in texts.items():
         file = _path(name)
-        if _has_code(text) or file.stem != "__init__":
+        if modules.has_code(text) or file.stem != "__init__":
             label = file.as_posix() if numbered else file.stem
             compiled[name] = precompile(text, label, architecture, numbered)
     return compiled
@@ -241,11 +240,6 @@ def _path(module: str) -> Path:
 
 def _member(module: str) -> str:
     return _path(module).with_suffix(".mpy").as_posix()
-
-
-def _has_code(source: str) -> bool:
-    tree = ast.parse(source)
-    return len(tree.body) > bool(ast.get_docstring(tree))
 
 
 def _startup(name: str) -> str:

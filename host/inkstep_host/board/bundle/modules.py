@@ -19,7 +19,7 @@ OPTIONAL = {
     "resuming jobs": ("jobs.checkpoint", "jobs.resume"),
     "the record of checked files": ("jobs.checked",),
     "Grbl's overrides": ("motion.overrides",),
-    "merging tiny lines": ("motion.merge", "gcode.chords", "motion.runs", "holes"),
+    "merging tiny lines": ("motion.merge", "gcode.chords", "motion.runs"),
     "reload()": ("system.live", "system.mounted"),
     "other kinematics": ("motion.curved",),
     "backlash": ("motion.backlash",),
@@ -108,7 +108,8 @@ def resident(config: Table, chip: str) -> list[str]:
             apart.add(name)
             for each in (name.rpartition(".")[0], *sorted(_references(sources()[name])[0])):
                 add(each)
-            found.append(name)
+            if has_code(sources()[name].read_text(encoding="utf-8")):
+                found.append(name)
 
     # A machine that is driven by packets may never run a job.
     jobs = all(each["type"] in ("button", "grbl") for each in config["protocols"])
@@ -116,6 +117,11 @@ def resident(config: Table, chip: str) -> list[str]:
         if jobs or name.partition(".")[0] not in ("jobs", "gcode"):
             add(name)
     return found
+
+
+def has_code(source: str) -> bool:
+    tree = ast.parse(source)
+    return len(tree.body) > bool(ast.get_docstring(tree))
 
 
 def _runs_on(name: str, chip: str) -> bool:

@@ -15,7 +15,7 @@ def with_loads(source: str, module: str, installed: Collection[str]) -> str:
     """`source` with a call of `inkstep.load` for each import of the firmware inside a function.
 
     That finds a joined module, drops a passing one, and names one that is not `installed`. Where
-    the code can do without a missing one, it gets its ImportError with no search.
+    the code can do without a missing one, the import stays, to raise its ImportError.
     """
     tree, lines = ast.parse(source), source.splitlines()
     load = "inkstep.load" if module else "load"
@@ -28,20 +28,26 @@ def with_loads(source: str, module: str, installed: Collection[str]) -> str:
         for node in ast.walk(statement)
     }
     for node in modules.late_imports(tree):
-        if not isinstance(node, ast.ImportFrom) or f"{node.module}.".find("inkstep.") != 0:
+        if not isinstance(node, ast.ImportFrom) or not f"{node.module}.".startswith("inkstep."):
             continue
-        package, statements = f"{node.module}".removeprefix("inkstep").lstrip("."), []
-        for alias in node.names:
-            whole = f"{package}.{alias.name}".lstrip(".")
-            name, attribute = (whole, "") if whole in modules.sources() else (package, alias.name)
-            if name not in installed and node in guarded:
-                statements.append("raise ImportError")
-            value = (f"{load}({name!r})" if name else "inkstep") + f".{attribute}".rstrip(".")
-            statements.append(f"{alias.asname or alias.name} = {value}")
+        found = [_meaning(f"{node.module}", alias.name) for alias in node.names]
+        if node in guarded and any(name not in installed for name, _ in found):
+            continue
+        statements = []
+        for alias, (name, attribute) in zip(node.names, found, strict=True):
+            value = f"{load}({name!r})" if name else "inkstep"
+            statements.append(f"{alias.asname or alias.name} = {value}{attribute}")
         first, last = node.lineno, node.end_lineno or node.lineno
         line = " " * node.col_offset + "; ".join(statements)
         lines[first - 1 : last] = [line] + [""] * (last - first)
     return _with_package("\n".join([*lines, ""]), module)
+
+
+def _meaning(source: str, name: str) -> tuple[str, str]:
+    """The module that `from source import name` loads, and what then follows it, if anything."""
+    package = source.removeprefix("inkstep").lstrip(".")
+    whole = f"{package}.{name}".lstrip(".")
+    return (whole, "") if whole in modules.sources() else (package, f".{name}")
 
 
 def with_kept_blocks(source: str, module: str) -> str:

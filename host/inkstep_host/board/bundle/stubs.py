@@ -14,10 +14,14 @@ __getattr__ = lambda name: getattr(_new, name)
 # A small board runs this for every module that it has no file for. It keeps no module loaded.
 _OTHER = """\
 import inkstep
-_new = {table!r}.partition(" %s=" % __name__[8:])[2].partition(" ")[0]
-if not (_new or {joined}):
+_old = __name__[8:]
+_new = {table!r}.partition(" %s=" % _old)[2].partition(" ")[0]
+if _old in {packages!r}.split():
+    __path__ = "/." + __name__.replace(".", "/")
+elif _new or {joined}:
+    __getattr__ = lambda name: getattr(inkstep.load(_new or _old), name)
+else:
     raise ImportError("no module named '%s'" % __name__)
-__getattr__ = lambda name: getattr(inkstep.load(_new or __name__[8:]), name)
 """
 
 
@@ -37,5 +41,6 @@ def other(installed: Collection[str], joined: bool) -> str:
     """The text of the one module that stands for all of them in an archive."""
     names = {name: name for name in installed} | {modules.SMALL: "small"}
     table = "".join(f" {old}={names[new]}" for old, new in modules.moved().items() if new in names)
-    view = '__import__("inkstep.joined").joined.view(__name__[8:])'
-    return _OTHER.format(table=table, joined=view if joined else False)
+    view = '__import__("inkstep.joined").joined.view(_old)'
+    packages = " ".join(sorted({name.rpartition(".")[0] for name in installed})).strip()
+    return _OTHER.format(table=table, packages=packages, joined=view if joined else False)

@@ -57,7 +57,7 @@ def finish() -> None:
     configure()
     m.zero()
     m.motors.enable(False)
-    m.supervisor.homed, m.supervisor.plugs = False, None
+    m.supervisor.homed = False
     inkstep.load("system.storage").remove("selftest.gcode")
 
 

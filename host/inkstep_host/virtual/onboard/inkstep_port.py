@@ -24,12 +24,14 @@ _STALL = 4
 class Port:
     tick_hz = link.TICK_HZ
     scratch = 0
+    watchdog = None
 
     def __init__(self) -> None:
         self.message = memoryview(bytearray(16 + 8 * 256))  # small enough for one atomic write
         self.events = self.message[16:]
         self.until = link.now  # when the last rendered event plays
         self.timer = machine.Timer()
+        self.counters: dict[str, Any] = {}
         self.switches = self.levels = self.moved = self.stalled = 0
         self.sensed_ms = self.now_ms()
 
