@@ -37,7 +37,7 @@ def reload() -> None:
     try:
         setting = running.rest()
         runner = running.runner if running.runner and running.runner.active() else None
-        gc.collect()
+        gc.collect()  # old and new code need the room
         old, new = _forget(), None
         try:
             for name in old:

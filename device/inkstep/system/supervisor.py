@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
     from inkstep.motion.engine import Engine
     from inkstep.sensors.switch import Switch
+    from inkstep.system.retention import Retention
     from inkstep.tools import Tool
 
 PERIOD_MS = const(5)
@@ -64,7 +65,7 @@ class Supervisor:
         self.stops = 0  # how often moves were cancelled
         self.busy = 0
         self.checking = False  # a job is being read through, and starts when that is done
-        self.retention: Any = None  # keeps the position across a soft reset
+        self.retention: Retention | None = None  # keeps the position across a soft reset
         self.tracker: Any = None  # notes how far a job has got; see inkstep.jobs.checkpoint
         self.foreground = False  # a loop calls `work`, so the timer need not
         self._polled_ms = engine.port.now_ms()
