@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from inkstep.ports import Port
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 RUN = const(0)
 HOLD = const(1)  # brake, and keep the queue
@@ -130,12 +130,6 @@ class Engine:
 
     def queued(self) -> int:
         return (self.state[_HEAD] - self.state[_TAIL]) & 0xFFFF
-
-    def free_slot(self) -> int:
-        """The slot that the next block goes in, or -1 while the queue is full."""
-        state, capacity = self.state, self.capacity
-        head = state[_HEAD]
-        return head & (capacity - 1) if (head - state[_TAIL]) & 0xFFFF < capacity else -1
 
     def publish(self, count: int = 1) -> int:
         """Hand the blocks in the first free slots to the engine. Returns how many are queued."""

@@ -1,23 +1,54 @@
 """Ports play the engine's events. They are the only code that knows a chip.
 
-Each module has a class `Port`, with the interface below.
+Each chip has a class `Port`, with the interface below.
 """
 
 import sys
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from array import array
     from collections.abc import Callable
-    from typing import Protocol
+    from typing import Any, Protocol
+
+    from inkstep.system.settings import Config
 
     Pin = int | str
+
+    class Counter(Protocol):
+        """A quadrature encoder, as `Counter(pin_a, pin_b)`. Each edge counts, up if A leads B."""
+
+        kept: Any  # whatever its user puts here; None at first
+
+        def read(self) -> int:
+            """The count's low 16 bits. It is safe in a hard interrupt."""
+
+    class Watchdog(Protocol):
+        def feed(self) -> None:
+            """As `machine.WDT`."""
+
+    class Stream(Protocol):
+        """The part of `machine.UART` that protocols use. None of it waits."""
+
+        def any(self) -> int:
+            """How many bytes are certain to be waiting."""
+
+        def read(self, count: int) -> bytes:
+            """Up to `count` waiting bytes."""
+
+        def readinto(self, buffer: bytearray) -> int:
+            """Fill `buffer` with waiting bytes, and return how many."""
+
+        def write(self, data: bytes) -> int:
+            """Send as much of `data` as there is room for, and return how much that was."""
 
     class Port(Protocol):
         tick_hz: int  # the unit of an event's wait
         scratch: int  # the address of four words that outlast a soft reset, but not a power cut
+        # Hardware that parts have started, kept here to outlast `configure` and `reload`.
+        counters: dict[str, Counter]  # by motor
+        watchdog: Watchdog | None
 
         def start(self, state: array[int], queue: array[int], pixels: array[int]) -> None:
             """Attach the native engine to these arrays, and keep playing what it renders."""
@@ -65,9 +96,16 @@ if TYPE_CHECKING:
             """Stop playing, with the tool's pin off, and give the hardware back."""
 
 
-def create() -> "Port":
-    name = {"rp2": "rp2", "pyboard": "stm32"}.get(sys.platform)
-    # Anywhere else, whoever started MicroPython supplies the port. The virtual board does.
-    module = inkstep.load("ports." + name) if name else __import__("inkstep_port")
-    sys.modules.pop("rp2", None)  # its assembler has done its work
-    return module.Port()
+def create(config: "Config") -> "Port":
+    if sys.platform == "rp2":
+        from inkstep.ports import rp2
+
+        sys.modules.pop("rp2", None)  # its assembler has done its work
+        return rp2.Port(config.get("slice_events", 250))
+    if sys.platform == "pyboard":
+        from inkstep.ports import stm32
+
+        return stm32.Port()
+    import inkstep_port  # whoever started MicroPython supplies it, as the virtual board does
+
+    return inkstep_port.Port()

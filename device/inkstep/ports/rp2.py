@@ -14,15 +14,11 @@ from array import array
 import inkstep_rp2
 from uctypes import addressof
 
-from inkstep import memory
-from inkstep.compat import TYPE_CHECKING, const, hardware, micropython
+from inkstep.compat import const, hardware, micropython
 from inkstep.motion.engine import INVERTED
 from inkstep.ports.base import Base
 from inkstep.ports.rp2_program import program
 from rp2 import DMA, StateMachine
-
-if TYPE_CHECKING:
-    from typing import Any
 
 # Registers, named as in the datasheets, where they are the same on both chips
 _DMA_BASE = const(0x50000000)
@@ -83,7 +79,6 @@ _STACK_BYTES = const(7936)  # before MicroPython raises an error
 _CALL_BYTES = const(240)
 _SLICES = const(5)  # of 0.5 ms each
 _MOST_EVENTS = const(250)  # in a slice
-_FEW_EVENTS = const(16)  # on a small heap, unless the motors need more
 
 mem32, Pin = hardware.mem32, hardware.Pin
 
@@ -95,15 +90,17 @@ def _pio(offset: int, value: int) -> None:
 class Port(Base):
     scratch = _SCRATCH
 
-    def __init__(self) -> None:
+    def __init__(self, slice_events: int = _MOST_EVENTS) -> None:
+        """`slice_events` is how many to make room for, unless the motors need more."""
         super().__init__()
+        self.slice_events = slice_events
         self.tick_hz = hardware.freq() // math.ceil(hardware.freq() / 25e6)
         self.channels = [DMA() for _ in range(4)]
         self.player = StateMachine(0, program, self.tick_hz)
         self.playing = inkstep_rp2.playing
         self.buffers: list[bytearray] = []
 
-    def start(self, state: "Any", queue: "Any", pixels: "Any") -> None:
+    def start(self, state: "array[int]", queue: "array[int]", pixels: "array[int]") -> None:
         super().start(state, queue, pixels)
         data, sizes, addresses, _ = self.channels
         start = mem32[_PIO0_BASE + _PIO_SM0_ADDR]
@@ -138,7 +135,7 @@ class Port(Base):
 
     def reserve(self, steps_per_s: float) -> None:
         setup = self.setup
-        events = max(math.ceil(steps_per_s / 2000), _FEW_EVENTS) if memory.small else _MOST_EVENTS
+        events = max(math.ceil(steps_per_s / 2000), self.slice_events)
         capacity = min(events, self.most_events) + 8
         if capacity > setup[_CAPACITY]:
             # Refills go on meanwhile, so the old buffers stay until nothing can be in them.
@@ -209,7 +206,7 @@ class Port(Base):
             channel.close()
 
     @staticmethod
-    def _link(channel: "Any", write: int, then: "Any", **options: int) -> None:
+    def _link(channel: DMA, write: int, then: DMA, **options: int) -> None:
         """Have a DMA channel write to one register, and start `then` when it is done."""
         ctrl = channel.pack_ctrl(inc_write=False, high_pri=True, chain_to=then.channel, **options)
         channel.config(write=write, count=1, ctrl=ctrl)

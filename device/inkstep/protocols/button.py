@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _LONG_MS = const(2000)
 # The LED repeats these bits, one every 128 ms.
@@ -147,22 +147,27 @@ class Protocol:
 
     def resume(self, path: str) -> bool:
         """Go on with the job at `path`, if it was interrupted and has not been replaced since."""
-        checkpoint = inkstep.load("checkpoint", True)
-        record = checkpoint and checkpoint.load()
+        try:
+            from inkstep.jobs import checkpoint, files, resume
+        except ImportError:
+            return False
+        record = checkpoint.load()
         if not record or not record["job"] or not path.endswith("/" + record["job"].lstrip("/")):
             return False
-        crc = inkstep.load("gcode.files").fingerprint(path, self.machine.supervisor.poll)
+        crc = files.fingerprint(path, self.machine.supervisor.poll)
         if crc != record["crc"]:
             return False
-        inkstep.load("resume").run(self.machine, False)
+        resume.run(self.machine, False)
         return True
 
     def give_up(self) -> None:
         self.machine.stop()
         self.machine.supervisor.await_checkpoint()
-        checkpoint = inkstep.load("checkpoint", True)
-        if checkpoint:
-            checkpoint.forget()
+        try:
+            from inkstep.jobs import checkpoint
+        except ImportError:
+            return
+        checkpoint.forget()
 
     def homes(self) -> bool:
         """Whether homing is for the button to do. Some machines home round every job anyway."""

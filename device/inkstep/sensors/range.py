@@ -13,7 +13,7 @@ from inkstep.errors import Alarm
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _PERIOD_MS = const(58)  # rounded up to the next poll, this lets old echoes die away
 _MOST_SILENT = const(5)  # periods; with nothing in range, some modules take 200 ms to answer
@@ -33,6 +33,7 @@ class Sensor:
         self.trigger = pin(pins["range_trigger"], pin.OUT, value=0)
         self.echo = pin(pins["range_echo"], pin.IN, pin.PULL_DOWN)
         self.echo.irq(self._edge, pin.IRQ_RISING | pin.IRQ_FALLING, hard=True)
+        machine.on_close.append(self.close)
 
     def _edge(self, pin: "hardware.Pin") -> None:
         """A hard interrupt: it must not allocate."""

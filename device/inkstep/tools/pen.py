@@ -10,7 +10,7 @@ from inkstep.motion.engine import DUTY
 
 if TYPE_CHECKING:
     from inkstep.machine import Machine
-    from inkstep.settings import Config
+    from inkstep.system.settings import Config
 
 _HZ = const(50)
 _ARRIVAL_MS = const(100)  # from when the pen is clear of the paper until the servo has arrived
@@ -35,7 +35,7 @@ class Tool(tools.Tool):
         down = power > 0
         if down != self.down:
             self.down = down
-            self.planner.tool = _duty(self.options["down_us"]) if down else self.safe
+            self.planner.use(_duty(self.options["down_us"]) if down else self.safe)
             self.planner.dwell(self.options["drop_delay_s" if down else "lift_delay_s"])
 
     def reset(self) -> None:

@@ -10,8 +10,9 @@ from inkstep_host.board.bundle import modules, syntax
 
 LISTS = Path(__file__).with_name("names")
 _HOST = Path(__file__).parents[2]
-_OPEN = ("", "errors", "hooks", "compat", "memory")  # all their public names are for others
+_OPEN = ("", "errors", "hooks", "compat", modules.SMALL)  # all their public names are for others
 _PARTS = ("kinematics", "motors", "sensors", "tools")
+_PUBLIC = ("", "machine", "calls", "errors", "hooks", "supervisor", "manual")
 _BY_STRING = ("getattr", "hasattr", "setattr", "delattr")
 _WORD = re.compile(r"[A-Za-z_]\w*")
 
@@ -122,4 +123,4 @@ def parameters(trees: syntax.Trees) -> set[str]:
 
 def is_public(module: str) -> bool:
     """Whether people call a module's functions with keyword arguments."""
-    return module.rpartition(".")[2] in ("", "machine", "errors", "hooks", "supervisor", "manual")
+    return module.rpartition(".")[2] in _PUBLIC
