@@ -73,7 +73,6 @@ def open() -> "Any":
         from inkstep.system.settings import load as load_settings
 
         config = load_settings()
-        del load_settings  # nothing need keep its module
         port = ports.create(config)
         try:
             _adopt(Machine(Engine(port, config), config))

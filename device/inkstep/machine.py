@@ -57,7 +57,6 @@ class Machine(Calls):
             from inkstep.system import assembly
 
             assembly.build(self, bool(old and old.motors.on))
-            del assembly  # nothing need keep it
             if old:
                 self.supervisor.homed = old.supervisor.homed
                 self.supervisor.alarm = old.supervisor.alarm
@@ -218,7 +217,6 @@ class Machine(Calls):
         from inkstep.system import settings
 
         config = settings.changed(self.config, changes)
-        del settings  # nothing need keep it
         self.supervisor.busy += 1
         try:
             setting = self.rest()

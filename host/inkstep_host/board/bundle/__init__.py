@@ -22,6 +22,7 @@ from inkstep_host.board.bundle import (
     shrinker,
     stages,
     stubs,
+    tailor,
 )
 from inkstep_host.board.bundle.compiler import precompile, prepared
 from inkstep_host.board.bundle.flash import littlefs_image
@@ -33,8 +34,8 @@ __all__ = ["CHOICES", "Contents", "boot_script", "build", "flash_bytes", "little
 PACKAGE = "lib/inkstep/"
 ARCHIVE = PACKAGE + "modules.bin"
 LASER_MARK = "  # for a laser"  # in boot.py, after the pins
-# Scripts that people and the host run on a board import these, so they get stubs when joined.
-_IMPORTED = ("jobs.runner", "motion.engine", "protocols.packets")
+# Scripts on a board import names from this package, so it gets a stub when joined.
+_IMPORTED = ("protocols.packets",)
 _DENSE_BYTES = 24_000  # of modules to a stream
 # What the firmware's buffers hold on a small heap. These go into machine.json.
 _SMALL_SIZES = {"move_buffer": 8, "read_bytes": 128, "gzip_window_bits": 10}
@@ -178,7 +179,7 @@ def _packed(
         }
     if contents.joined:
         texts = {name: redirect.with_kept_blocks(text, name) for name, text in texts.items()}
-        texts = shrinker.shrink(texts, resident, _IMPORTED)
+        texts = shrinker.shrink(texts, resident, _IMPORTED, _cuts(names, contents))
         texts[joiner.NAME], plain[messages.MEMBER] = messages.move(texts[joiner.NAME])
         texts[joiner.NAME] = stages.staged(texts[joiner.NAME])
     texts["other"] = stubs.other(names, contents.joined)
@@ -194,6 +195,13 @@ def _packed(
     members |= {f"native/{name}.mpy": data for name, data in native.items()}
     stream_bytes = _DENSE_BYTES if contents.dense else 0
     return files | {ARCHIVE: archive.pack(members, plain, stream_bytes, contents.joined)}
+
+
+def _cuts(names: Sequence[str], contents: Contents) -> tailor.Cuts:
+    curved = "motion.curved" in names and "motion.curved" in modules.left_out(contents.without)
+    return (tailor.ONLY_CURVED if curved else {}) | (
+        {} if "tools.laser" in names else tailor.NO_LASER
+    )
 
 
 def _compile(texts: Mapping[str, str], architecture: str, numbered: bool) -> dict[str, bytes]:

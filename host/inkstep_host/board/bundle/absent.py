@@ -155,6 +155,9 @@ class _Folder(ast.NodeTransformer):
                     self.locals.add(target.id)
                     self.nones |= {target.id} if ast.unparse(value) == "None" else set()
         node.body = self.generic_visit(ast.Module(node.body, [])).body  # type: ignore[attr-defined]
+        end = next((at + 1 for at, each in enumerate(node.body) if type(each) is ast.Return), 0)
+        if end and node.body[end:] and _removable(node.body[end:]):
+            node.body, self.changed = node.body[:end], True
         self.locals, self.nones = outer
         return node
 

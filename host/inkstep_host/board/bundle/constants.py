@@ -17,39 +17,42 @@ _PRIVATE = re.compile(r'(?m)^(_[A-Z_]+ = )(-?[\d.]+|"[\w. ]*")(?=$|  #)')
 
 
 @functools.cache
-def _constants() -> dict[str, dict[str, int]]:
-    """By module, each `NAME = const(number)` that nothing reads as an attribute."""
-    trees = {name: ast.parse(path.read_bytes()) for name, path in sources().items()}
-    nodes = (node for tree in trees.values() for node in ast.walk(tree))
-    kept = _KEPT_NAMES | {node.attr for node in nodes if isinstance(node, ast.Attribute)}
-    found: dict[str, dict[str, int]] = {}
-    for module in trees.keys() - _KEPT_MODULES:
-        for node in trees[module].body:
-            match node:
-                case ast.Assign(
-                    [ast.Name(name)], ast.Call(ast.Name("const"), [ast.Constant(int(value))])
-                ) if name not in kept:
-                    found.setdefault("inkstep." + module, {})[name] = value
-    return found
+def _constants(module: str) -> dict[str, int]:
+    """Each `NAME = const(...)` of a module such as "inkstep.motion.moves", with its value."""
+    name = module.removeprefix("inkstep.")
+    if name not in sources() or name in _KEPT_MODULES:
+        return {}
+    found: dict[str, int] = {}
+    for node in ast.parse(sources()[name].read_bytes()).body:
+        match node:
+            case ast.Assign([ast.Name(key)], ast.Call(ast.Name("const"), [value])):
+                found[key] = eval(ast.unparse(value), dict(found))
+    return {key: value for key, value in found.items() if key not in _KEPT_NAMES}
 
 
 def with_constants_inlined(source: str, module: str) -> str:
     """The `source` of a module such as "inkstep.motion.arcs". Lines keep their numbers."""
     tree, lines = ast.parse(source), source.encode().splitlines()
-    values = dict(_constants().get(module, {}))
+    values = dict(_constants(module))  # by what the source says, such as "ONE" or "speeds.ONE"
     statements: list[tuple[ast.stmt, str]] = []
     for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and (theirs := _constants().get(node.module or "")):
-            values |= {a.asname or a.name: theirs[a.name] for a in node.names if a.name in theirs}
-            node.names = [alias for alias in node.names if alias.name not in theirs]
-            statements.append((node, ast.unparse(node) if node.names else "pass"))
+        if isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                whole = _constants(f"{node.module}.{alias.name}").items()
+                values |= {f"{alias.asname or alias.name}.{key}": value for key, value in whole}
+            theirs = _constants(node.module or "")
+            if taken := [alias for alias in node.names if alias.name in theirs]:
+                values |= {alias.asname or alias.name: theirs[alias.name] for alias in taken}
+                node.names = [alias for alias in node.names if alias not in taken]
+                statements.append((node, ast.unparse(node) if node.names else "pass"))
         elif isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) in values:
             statements.append((node, "pass"))
-    uses = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node.id in values]
+    uses = [node for node in ast.walk(tree) if isinstance(node, (ast.Name, ast.Attribute))]
     for use in sorted(uses, key=lambda node: -node.col_offset):
-        line = lines[use.lineno - 1]
-        before, after = line[: use.col_offset], line[use.end_col_offset :]
-        lines[use.lineno - 1] = b"%s%d%s" % (before, values[use.id], after)
+        if (value := values.get(ast.unparse(use))) is not None:
+            line = lines[use.lineno - 1]
+            before, after = line[: use.col_offset], line[use.end_col_offset :]
+            lines[use.lineno - 1] = b"%s%d%s" % (before, value, after)
     for statement, text in statements:
         first, last = statement.lineno, statement.end_lineno or statement.lineno
         lines[first - 1 : last] = [b" " * statement.col_offset + text.encode()] + [b""] * (

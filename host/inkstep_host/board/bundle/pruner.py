@@ -1,6 +1,7 @@
 """Drops the functions, classes, methods, constants and imports that nothing in a bundle names.
 
 It goes by names alone: a method stays if any code that stays has its name, on whatever object.
+A variable of that name in a function does not count.
 """
 
 import ast
@@ -19,17 +20,18 @@ def prune(trees: syntax.Trees, roots: Collection[str], modules: Collection[str])
     """Edit `trees`. Others may use the names in `roots`. Imports of `modules` stay."""
     waiting: dict[str, list[ast.AST]] = defaultdict(list)
     live: set[ast.AST] = set()
-    named = set(roots)
+    named: set[str] = set()  # with a dot in front, where it may be a member
     work: list[ast.AST] = list(trees.values())
     while work:
         node = work.pop()
         live.add(node)
         for part in _parts(node):
             name = _defines(part)
-            if name is None or name in named or name.startswith("__") or name in modules:
+            if name is None or name in roots or name.startswith("__") or name in modules:
                 work.append(part)
             else:
-                waiting[name].append(part)
+                key = "." + name if isinstance(node, ast.ClassDef) else name
+                (work if key in named else waiting[key]).append(part)
         for name in _mentions(node):
             named.add(name)
             work += waiting.pop(name, [])
@@ -62,10 +64,15 @@ def _defines(node: ast.AST) -> str | None:
 def _mentions(node: ast.AST) -> set[str]:
     if isinstance(node, ast.Module):
         return set()
-    own = [node]
+    own, inside = [node], []
     if isinstance(node, ast.ClassDef):
         own = [*node.bases, *node.keywords, *node.decorator_list]
-    return {name for part in own for name in kept.mentioned(part)}
+    elif isinstance(node, ast.FunctionDef):
+        own, inside = [node.args, *node.decorator_list], node.body
+    members = {name for part in own for name in kept.mentioned(part)}
+    members |= {n.attr for part in inside for n in ast.walk(part) if isinstance(n, ast.Attribute)}
+    names = {name for part in [*own, *inside] for name in kept.mentioned(part)}
+    return names | {"." + name for name in members}
 
 
 def _sweep(node: ast.AST, live: set[ast.AST]) -> None:

@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Collection
 
+from inkstep.system.small import PASSING
 from inkstep_host.board.bundle import modules
 
 START = (
@@ -41,11 +42,25 @@ def with_loads(
         statements = []
         for alias, (name, attribute) in zip(node.names, found, strict=True):
             value = f"{load}({name!r})" if name else "inkstep"
-            statements.append(f"{alias.asname or alias.name} = {value}{attribute}")
+            variable = alias.asname or alias.name
+            uses = _uses(tree, node, variable) if name in PASSING.split() else []
+            if len(uses) == 1:  # a variable would keep the module on the heap
+                row, start, end = uses[0].lineno - 1, uses[0].col_offset, uses[0].end_col_offset
+                text = lines[row].encode()
+                lines[row] = text[:start].decode() + value + attribute + text[end:].decode()
+            else:
+                statements.append(f"{variable} = {value}{attribute}")
         first, last = node.lineno, node.end_lineno or node.lineno
-        line = " " * node.col_offset + "; ".join(statements)
+        line = " " * node.col_offset + ("; ".join(statements) or "pass")
         lines[first - 1 : last] = [line] + [""] * (last - first)
     return _with_package("\n".join([*lines, ""]), module)
+
+
+def _uses(tree: ast.Module, statement: ast.stmt, variable: str) -> list[ast.Name]:
+    """Where the function that `statement` is in names a variable."""
+    functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
+    nodes = next(found for each in functions if statement in (found := list(ast.walk(each))))
+    return [node for node in nodes if isinstance(node, ast.Name) and node.id == variable]
 
 
 def _meaning(source: str, name: str) -> tuple[str, str]:

@@ -13,29 +13,38 @@ from inkstep_host.board.bundle import (
     pruner,
     renamer,
     syntax,
+    tailor,
 )
+
+# Others may read these attributes, but only an optional module sets them.
+_SET_BY_FIRMWARE = {"tracker", "retention"}
 
 
 def shrink(
-    texts: Mapping[str, str], members: Sequence[str], stubs: Sequence[str]
+    texts: Mapping[str, str], members: Sequence[str], stubs: Sequence[str], cuts: tailor.Cuts
 ) -> dict[str, str]:
     """As `joiner.join`, for all of a bundle's modules, with what they can do without taken out."""
-    return dict(_shrink(tuple(texts.items()), tuple(members), tuple(stubs)))
+    return dict(_shrink(tuple(texts.items()), tuple(members), tuple(stubs), tuple(cuts.items())))
 
 
 @functools.lru_cache(32)
 def _shrink(
-    texts: tuple[tuple[str, str], ...], members: tuple[str, ...], stubs: tuple[str, ...]
+    texts: tuple[tuple[str, str], ...],
+    members: tuple[str, ...],
+    stubs: tuple[str, ...],
+    cuts: tuple[tuple[str, str | None], ...],
 ) -> dict[str, str]:
     trees = {name: syntax.bare(text) for name, text in texts}
     for name, tree in trees.items():
         bytecode.without_viper(tree, name)
     compat.bypass(trees)
+    tailor.cut(trees, dict(cuts))
+    tailor.let_go(trees)
 
     def fixed() -> set[str]:
         return {*kept.for_others(), *joiner.OWN_NAMES, *kept.by_string(trees.values())}
 
-    absent.fold(trees, modules.sources().keys() - trees.keys(), fixed())
+    absent.fold(trees, modules.sources().keys() - trees.keys(), fixed() - _SET_BY_FIRMWARE)
     pruner.prune(trees, fixed(), {name.rpartition(".")[2] for name in modules.sources()})
     new = renamer.shorten(trees, fixed() | kept.parameters(trees))
     shrunk = {name: syntax.unparse(tree) for name, tree in trees.items()}

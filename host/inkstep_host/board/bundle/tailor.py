@@ -1,0 +1,74 @@
+"""Cuts out the functions that this machine cannot reach, though its code names them.
+
+The pruner goes by names, so it cannot tell. A function is given here as "module:Class.name".
+"""
+
+import ast
+
+from inkstep_host.base.errors import InkstepError
+from inkstep_host.board.bundle import syntax
+
+# Each function's new body, or None to drop it.
+Cuts = dict[str, str | None]
+
+# curved.py can follow any kinematics, so a machine that needs it can do without the matrix.
+ONLY_CURVED: Cuts = {
+    "motion.paths:is_matrix": "return False",
+    "motion.paths:Paths._prepare": None,
+    "motion.paths:Paths.lines": None,
+    "motion.paths:Paths.arc": None,
+    "motion.paths:Paths.add_arc": None,
+    "motion.arcs:add_arc": "pass",
+    "motion.arcs:Arc.to": None,
+    "motion.planner:Planner.arc": None,
+}
+NO_LASER: Cuts = {
+    "motion.calls:Calls.raster": "raise MachineError('raster rows need a laser')",
+    "gcode.modal:_copy_greys": "raise MachineError('raster rows need a laser')",
+}
+# With no `reload()`, one machine is made between two resets. After that these are let go.
+ONCE = (
+    "machine:Machine.__init__",
+    "motion.engine:Engine.__init__",
+    "system.supervisor:Supervisor.__init__",
+    "ports.base:Base.__init__",
+    "ports.base:Base.start",
+    "ports.rp2:Port.__init__",
+    "ports.rp2:Port.start",
+    "ports.stm32:Port.__init__",
+    "ports.stm32:Port.start",
+)
+
+
+def cut(trees: syntax.Trees, cuts: Cuts) -> None:
+    """Edit `trees`."""
+    for path, body in cuts.items():
+        if path.partition(":")[0] in trees:
+            around, function = _find(trees, path)
+            if body:
+                function.body = ast.parse(body).body
+            else:
+                around.remove(function)
+
+
+def let_go(trees: syntax.Trees) -> None:
+    """Edit `trees`, so that the first of ONCE ends by deleting them all."""
+    last = _find(trees, ONCE[0])[1]
+    for path in ONCE:
+        module, _, name = path.partition(":")
+        if module in trees and _find(trees, path):
+            source = f"from inkstep.{module} import {name.partition('.')[0]}\ndel {name}"
+            last.body += ast.parse(source).body
+
+
+def _find(trees: syntax.Trees, path: str) -> tuple[list[ast.stmt], ast.FunctionDef]:
+    """A function, after the statements that it is among."""
+    module, _, names = path.partition(":")
+    body = trees[module].body
+    for name in names.split("."):
+        for node in body:
+            if isinstance(node, ast.FunctionDef) and node.name == name:
+                return body, node
+            if isinstance(node, ast.ClassDef) and node.name == name:
+                body = node.body
+    raise InkstepError(f"a small bundle expects the firmware to have {path}")
