@@ -20,8 +20,7 @@ if TYPE_CHECKING:
     from inkstep.tools import Tool
 
 _MOST_OF_A_LINE = const(5)  # moves that one line of G-code can make
-_MOST_AT_ONCE = const(24)  # moves to plan, before whoever feeds the route gets a turn
-_GATHER = const(16)  # moves that are worth a call, and blocks that make a queue long enough to wait
+_MOST_AT_ONCE = const(32)  # moves to plan, before whoever feeds the route gets a turn
 
 
 class Check:
@@ -29,9 +28,8 @@ class Check:
 
     def __init__(self, moves: "Moves", limits: "Limits") -> None:
         self.moves, self.limits = moves, limits
-        self.hooks: list[
-            Callable[[Moves], None]
-        ] = []  # may change the moves that were just written
+        # Each may change the moves that were just written.
+        self.hooks: list[Callable[[Moves], None]] = []
 
     def admit(self) -> None:
         """Accept the moves that were just written, or else raise and drop them all."""
@@ -67,11 +65,6 @@ class Route(Check):
             self.merge = Merger(paths, tool.most_pixels).merge
         except ImportError:  # a small board does without
             pass
-
-    def due(self) -> bool:
-        """Whether enough moves have gathered, or the queue is too short to wait for more."""
-        waiting = self.moves.waiting()
-        return waiting >= _GATHER or (waiting > 0 and self.planner.engine.queued() < _GATHER)
 
     def advance(self) -> bool:
         """Plan some of the admitted moves, if the queue has room. Returns whether it did."""

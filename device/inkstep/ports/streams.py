@@ -3,7 +3,7 @@
 import select
 import sys
 
-from inkstep.compat import TYPE_CHECKING, hardware
+from inkstep.compat import TYPE_CHECKING, const, hardware
 from inkstep.ports import console
 
 if TYPE_CHECKING:
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from inkstep.ports import Stream
     from inkstep.system.settings import Config
 
+_CHUNK = const(256)
 _native: "Any" = None
 if sys.platform != "linux":
     import inkstep_stdin
@@ -32,10 +33,10 @@ class Usb:
     def __init__(self) -> None:
         self.poll = select.poll()
         self.poll.register(sys.stdin, select.POLLIN)
-        self.readinto = sys.stdin.buffer.readinto  # type: ignore[union-attr]
+        self.stdin: Any = sys.stdin.buffer
         self.outbox = quick(console.usb)
         self.native = _native and _native.read
-        self.buffer = memoryview(bytearray(256 if self.native else 1))
+        self.buffer = memoryview(bytearray(_CHUNK if self.native else 1))
 
     def write(self, data: bytes) -> int:
         """It never waits: what the computer does not take is sent later."""
@@ -51,9 +52,10 @@ class Usb:
     def read(self, count: int) -> bytes:
         """Up to `count` waiting bytes. It stops after a Ctrl-C: the rest is for the REPL."""
         if self.native:
-            return bytes(self.buffer[: self.native(sys.stdin.buffer, self.buffer[:count])])
+            count = self.native(self.stdin, self.buffer[:count] if count < _CHUNK else self.buffer)
+            return bytes(self.buffer[:count]) if count else b""
         # The same, slowly. MicroPython cannot say how many bytes wait, and too many would block.
-        ready, read, byte = self.poll.ipoll, self.readinto, self.buffer  # type: ignore[attr-defined]
+        ready, read, byte = self.poll.ipoll, self.stdin.readinto, self.buffer  # type: ignore[attr-defined]
         data = bytearray()
         while count:
             for _ in ready(0):

@@ -54,7 +54,7 @@ class Retention:
         supervisor, engine = self.machine.supervisor, self.machine.engine
         if supervisor.alarm or self.config is not self.machine.config:
             self.forget()
-        if not (self.kept or supervisor.alarm or supervisor.busy) and engine.done():
+        if not (self.kept or supervisor.alarm or supervisor.busy) and self.machine.done():
             self.kept = True
             a, b = engine.substeps(0), engine.substeps(1)
             check = self.check(a, b)

@@ -80,7 +80,7 @@ class Supervisor:
         try:
             if busy == 1:
                 self._interrupted = False
-                if self.retention:
+                if self.retention and self.retention.kept:
                     self.retention.forget()
                 self.prepare()
             # An alarm always cancels.

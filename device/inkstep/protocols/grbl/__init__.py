@@ -9,7 +9,7 @@ A line is answered once its move is in the buffer and within the limits. The mov
 that, while the sender's next lines are on their way.
 """
 
-from inkstep.compat import TYPE_CHECKING, const
+from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import Alarm, MachineError, OutOfBounds, Stopped
 from inkstep.gcode.codes import G4, G10, M0, M1
 from inkstep.gcode.interpreter import Interpreter
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _FILE = "grbl.json"
 _COMMAND = const(0x24)  # $
 _COMMENT = const(0x3B)  # ;
+_GATHER_MS = const(25)  # how long moves may wait for others, unless they fill half the buffer
 
 
 class Protocol(Receiver):
@@ -36,6 +37,7 @@ class Protocol(Receiver):
         super().__init__(machine, options, stream)
         saved = storage.read(_FILE, self.send)
         self.kept = saved if saved and saved["format"] == 1 else {"format": 1, "report": 3}
+        self.gathering_ms = 0
         self.restart()
 
     def restart(self) -> None:
@@ -59,23 +61,28 @@ class Protocol(Receiver):
     def work(self) -> None:
         if self.resetting or self.supervisor.holds:
             self.catch_up()
+        machine, now_ms = self.machine, self.machine.engine.port.now_ms()
         if self.usb and not self.lines.waiting():
-            self.receive(self.machine.engine.port.now_ms())  # a sender may be waiting for each ok
-        self.pending = busy = self.can_answer()
-        if busy:
+            self.listen(now_ms)  # a sender may be waiting for each ok
+        moves = machine.moves
+        if moves.head == moves.tail:
+            self.gathering_ms = now_ms
+        self.pending = self.lines.waiting() and self.can_answer()
+        if self.pending:
             self.answer()
-        if self.machine.route.due():
+        if moves.waiting() > moves.mask >> 1 or ticks_diff(now_ms, self.gathering_ms) > _GATHER_MS:
             self.plan()
 
     def can_answer(self) -> bool:
         room = self.machine.route.ready() or self.supervisor.cancelled > 0
-        return self.lines.waiting() and room and self.heard() and not self.resetting
+        return room and self.heard() and not self.resetting
 
     def plan(self) -> None:
         machine = self.machine
         try:
             with self.supervisor:
-                self.pending = machine.route.advance() or self.pending
+                if machine.route.advance():
+                    self.pending, self.gathering_ms = True, machine.engine.port.now_ms()
         except (Alarm, Stopped):
             pass  # `watch` tells the sender
         if self.streaming:

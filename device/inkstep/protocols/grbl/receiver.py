@@ -83,10 +83,10 @@ class Receiver:
                 self.write()
             if self.usb and self.machine.engine.port.usb_closed() != self.closed:
                 self.notice_port(now_ms)
-            if self.stream.any():
-                if self.read(now_ms) == LONGEST_LINE and not self.leaving:
-                    self.read(now_ms)
-            elif self.lines.tail:
+            count = self.read(now_ms)
+            if count == LONGEST_LINE and not self.leaving:
+                self.read(now_ms)
+            elif not count and self.lines.tail:
                 self.lines.wait(now_ms, self.answering or bool(self.outbox.unsent))
             self.watch()
             while self.asked and self.heard():
@@ -99,6 +99,15 @@ class Receiver:
                 self.session.watch(now_ms)
         finally:
             self.locked = False
+
+    def listen(self, now_ms: int) -> None:
+        """Take in what has arrived, without waiting for the next `receive`."""
+        if not (self.leaving or self.closed):
+            self.locked = True
+            try:
+                self.read(now_ms)
+            finally:
+                self.locked = False
 
     def notice_port(self, now_ms: int) -> None:
         """The computer has opened or closed the port."""
@@ -114,13 +123,16 @@ class Receiver:
         full = not last and self.lines.waiting() and self.lines.size() > 2 * BUFFER_BYTES
         if full and self.patient and not self.supervisor.holds:
             return 0
-        data, start = self.stream.read(LONGEST_LINE) or b"", 0
-        end = len(data)
+        # A UART that is asked for more than it has waits for the next byte.
+        data = self.stream.read(LONGEST_LINE if self.usb else min(self.stream.any(), LONGEST_LINE))
+        if not data:
+            return 0
+        start, end = 0, len(data)
         while (at := _find_real_time(data, start, end)) < end:
             self.take(data[start:at], full, now_ms)
             start = at + 1
             self.obey(data[at])
-        if self.usb and data and data[-1] == 3:
+        if self.usb and data[-1] == 3:
             self.leaving = True
             self.obey(_RESET)
         else:
