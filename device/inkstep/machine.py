@@ -118,7 +118,8 @@ class Machine(Calls):
 
     def done(self) -> bool:
         """Whether no move is under way, or waiting."""
-        return self.engine.done() and (self.supervisor.cancelled > 0 or not self.moves.waiting())
+        moves = self.moves
+        return (moves.head == moves.tail or self.supervisor.cancelled > 0) and self.engine.done()
 
     def home(self) -> None:
         """Find the switches, which fixes the position. Clears an alarm."""

@@ -8,7 +8,7 @@
 
 #define CTRL_C 3
 
-// read(stream, buffer) -> the count. It stops after a Ctrl-C, as what follows may be for the REPL.
+// read(stream, scratch) -> bytes. It stops after a Ctrl-C, as what follows may be for the REPL.
 static mp_obj_t read_waiting(mp_obj_t stream, mp_obj_t into) {
     const mp_stream_p_t *io = mp_get_stream_raise(stream, MP_STREAM_OP_READ | MP_STREAM_OP_IOCTL);
     mp_buffer_info_t buffer;
@@ -20,7 +20,7 @@ static mp_obj_t read_waiting(mp_obj_t stream, mp_obj_t into) {
            io->ioctl(stream, MP_STREAM_POLL, MP_STREAM_POLL_RD, &error) == MP_STREAM_POLL_RD &&
            io->read(stream, bytes + count, 1, &error) == 1 && bytes[count++] != CTRL_C) {
     }
-    return MP_OBJ_NEW_SMALL_INT(count);
+    return count ? mp_obj_new_bytes(bytes, count) : mp_const_empty_bytes;
 }
 static MP_DEFINE_CONST_FUN_OBJ_2(read_obj, read_waiting);
 

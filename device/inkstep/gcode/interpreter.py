@@ -15,6 +15,7 @@ from inkstep.gcode.centres import arc_of
 from inkstep.gcode.codes import ACTION, STOP, code_name
 from inkstep.gcode.modal import AT, DISTANCE, HALF, MOTION, SPINDLE, SYSTEM, UNITS, ZERO
 from inkstep.motion.moves import CLOCKWISE, FEED_PER_MM_S, FULL, LINE, ORIGIN, PER_MM
+from inkstep.motion.route import MOST_OF_A_LINE
 
 if TYPE_CHECKING:
     from inkstep.motion.calls import Calls
@@ -53,14 +54,14 @@ class Interpreter:
 
         It raises MachineError only if the first line is at fault. The machine must be claimed.
         """
-        route = self.machine.route
-        if not route.ready():
+        route, moves = self.machine.route, self.machine.moves
+        if (room := moves.room()) < MOST_OF_A_LINE:
             route.flush()
-        moves = route.moves
+            room = moves.room()
         self._before[:], setting, greys = self.modes, moves.setting, moves.greys_head
         self.action = self.stop = -1
         try:
-            if self._settle(text, at, min(most, _MOST_LINES, moves.room()), 0):
+            if self._settle(text, at, most if most < room else room, 0):
                 route.admit()
                 return self.count
             most = 1

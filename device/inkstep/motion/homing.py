@@ -25,7 +25,8 @@ def home(machine: "Machine") -> "list[float]":
     # A CoreXY's switches are on the tool's axes, and an arm's are on its joints.
     joints = getattr(kinematics, "drive", lambda *joints: joints)
     drive = kinematics.to_motors if kinematics.linear else joints
-    found, usual = [0, 0], planner.max_speeds
+    found, usual, watcher = [0, 0], planner.max_speeds, machine.limits.poll
+    machine.supervisor.watchers.append(watcher)
     try:
         for options, switch in zip(machine.config["homing"], machine.limits.switches):
             axis = "xy".index(options["axis"])
@@ -35,6 +36,7 @@ def home(machine: "Machine") -> "list[float]":
                 planner.limit_motors([max(speed, options["speed"]) for speed in usual])
             _Axis(machine, options, switch, list(drive(*way))).home()
     finally:
+        machine.supervisor.watchers.remove(watcher)
         planner.limit_motors(usual)
     return list(drive(*found))
 
@@ -51,6 +53,7 @@ class _Axis:
         name, speed, pull_off = options["axis"].upper(), options["speed"], options["pull_off"]
         step = 256 / max(scale * abs(way) for scale, way in zip(planner.scales, self.heading))
 
+        self._settle()
         self._back_off(name, step)
         if not self._travel(options["travel"] * 1.2, speed, True):
             raise Alarm("homing: the %s switch was not reached within the travel" % name, 9)
@@ -70,15 +73,18 @@ class _Axis:
 
     def _locate(self, step: float, most: int) -> bool:
         """Step, wait and look, so that the result does not depend on how promptly Python runs."""
-        port = self.planner.engine.port
         for _ in range(most):
             self._travel(step, self.options["speed"], None)
-            start_ms = port.now_ms()
-            while ticks_diff(port.now_ms(), start_ms) < _BOUNCE_MS or self.switch.unsure():
-                self.supervisor.idle()
+            self._settle()
             if self.switch.pressed:
                 return True
         return False
+
+    def _settle(self) -> None:
+        now_ms = self.planner.engine.port.now_ms
+        start_ms = now_ms()
+        while ticks_diff(now_ms(), start_ms) < _BOUNCE_MS or self.switch.unsure():
+            self.supervisor.idle()
 
     def _travel(self, distance: float, speed: float, until: "bool | None") -> bool:
         """Move towards the switch, and brake if `pressed` becomes `until`. Says whether it did."""

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from inkstep.motion.paths import Paths
     from inkstep.tools import Tool
 
-_MOST_OF_A_LINE = const(5)  # moves that one line of G-code can make
+MOST_OF_A_LINE = const(5)  # moves that one line of G-code can make
 _MOST_AT_ONCE = const(32)  # moves to plan, before whoever feeds the route gets a turn
 
 
@@ -44,7 +44,7 @@ class Check:
 
     def ready(self) -> bool:
         """Whether another line can be written without waiting."""
-        return self.moves.room() >= _MOST_OF_A_LINE
+        return self.moves.room() >= MOST_OF_A_LINE
 
     def advance(self) -> bool:
         self.moves.tail = self.moves.checked

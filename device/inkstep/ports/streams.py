@@ -49,11 +49,15 @@ class Usb:
             return 1
         return 0
 
+    def wait(self) -> None:
+        """Return as soon as a byte is waiting, or after 2 ms."""
+        if self.native:
+            self.poll.poll(2)
+
     def read(self, count: int) -> bytes:
         """Up to `count` waiting bytes. It stops after a Ctrl-C: the rest is for the REPL."""
         if self.native:
-            count = self.native(self.stdin, self.buffer[:count] if count < _CHUNK else self.buffer)
-            return bytes(self.buffer[:count]) if count else b""
+            return self.native(self.stdin, self.buffer[:count] if count < _CHUNK else self.buffer)
         # The same, slowly. MicroPython cannot say how many bytes wait, and too many would block.
         ready, read, byte = self.poll.ipoll, self.stdin.readinto, self.buffer  # type: ignore[attr-defined]
         data = bytearray()

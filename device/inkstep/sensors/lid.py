@@ -17,9 +17,13 @@ class Sensor:
         self.switch = Switch(machine, "lid", dict(options, debounce_ms=0))  # only shutting waits
         self.opened_ms = now_ms = machine.engine.port.now_ms()
         machine.supervisor.interlock(self.switch, LID)
-        self.poll(now_ms)
+        self._follow(now_ms)
 
     def poll(self, now_ms: int) -> None:
+        if self.machine.engine.state[OPENED] or "lid" in self.machine.supervisor.holds:
+            self._follow(now_ms)
+
+    def _follow(self, now_ms: int) -> None:
         machine, options = self.machine, self.options
         supervisor, engine = machine.supervisor, machine.engine
         self.switch.poll(now_ms)

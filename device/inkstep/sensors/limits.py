@@ -17,9 +17,8 @@ class Limits:
             if machine.config["hard_limits"]:
                 message = "hard limit: the %s switch was hit" % options["axis"].upper()
                 machine.supervisor.interlock(switch, LIMIT_SWITCH, message, 1)
-        machine.supervisor.watchers.append(self.poll)
 
     def poll(self, now_ms: int) -> None:
-        """For homing and for status reports. The engine stops the machine by itself."""
+        """A watcher while homing. At other times the engine reads the switches by itself."""
         for switch in self.switches:
             switch.poll(now_ms)

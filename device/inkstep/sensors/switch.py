@@ -21,8 +21,12 @@ class Switch:
         start_ms = port.now_ms()
         while not self.pin() and ticks_diff(port.now_ms(), start_ms) < _CHARGE_MS:
             port.idle()  # it may be only a capacitor that holds the pin low
-        self.pressed = self.pin() == self.active
+        self.pressed = self.read()
         self.since_ms: int | None = None  # when the pin began to disagree with `pressed`
+
+    def read(self) -> bool:
+        """Whether it is pressed at this instant, bounce and all."""
+        return bool(self.pin() == self.active)
 
     def unsure(self) -> bool:
         """Whether the pin has changed, and debouncing has yet to decide."""

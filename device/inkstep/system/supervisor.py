@@ -230,21 +230,27 @@ class Supervisor:
                 except Exception as error:  # a machine that cannot see must not move
                     if not self.alarm:
                         self.trip(Alarm("a watcher failed: %r" % error, 3))
-            self.notice()
+            if self.engine.state[FAULT]:
+                self.notice()
             if console.usb.unsent:
                 console.usb.write()
-            if self.lift_at_rest and self.engine.still():
-                self.lift_at_rest = False
-                if "user" in self.holds:
-                    self.hold("user", True)
-            since_ms = self._settling_ms
-            if since_ms is not None and ticks_diff(now_ms, since_ms) >= self.tool.settle_ms:
-                self._settling_ms = None
-                self.apply()
+            if self.lift_at_rest or self._settling_ms is not None:
+                self._tend_tool(now_ms)
             if self.retention and not self.busy:
                 self.retention.poll()
         finally:
             self._polling = False
+
+    def _tend_tool(self, now_ms: int) -> None:
+        """Lift it once a hold has braked, and move on once it has dropped again."""
+        if self.lift_at_rest and self.engine.still():
+            self.lift_at_rest = False
+            if "user" in self.holds:
+                self.hold("user", True)
+        since_ms = self._settling_ms
+        if since_ms is not None and ticks_diff(now_ms, since_ms) >= self.tool.settle_ms:
+            self._settling_ms = None
+            self.apply()
 
     def notice(self) -> None:
         """Catch up with the faults that the engine has obeyed by itself.

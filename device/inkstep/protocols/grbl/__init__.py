@@ -61,28 +61,26 @@ class Protocol(Receiver):
     def work(self) -> None:
         if self.resetting or self.supervisor.holds:
             self.catch_up()
-        machine, now_ms = self.machine, self.machine.engine.port.now_ms()
         if self.usb and not self.lines.waiting():
-            self.listen(now_ms)  # a sender may be waiting for each ok
-        moves = machine.moves
+            self.listen()
+        moves, now_ms = self.machine.moves, self.now_ms()
         if moves.head == moves.tail:
             self.gathering_ms = now_ms
-        self.pending = self.lines.waiting() and self.can_answer()
+        self.pending = self.lines.waiting() and self.heard() and not self.resetting
         if self.pending:
-            self.answer()
+            if self.machine.route.ready() or self.supervisor.cancelled:
+                self.answer()
+            else:
+                self.pending = False
         if moves.waiting() > moves.mask >> 1 or ticks_diff(now_ms, self.gathering_ms) > _GATHER_MS:
             self.plan()
-
-    def can_answer(self) -> bool:
-        room = self.machine.route.ready() or self.supervisor.cancelled > 0
-        return room and self.heard() and not self.resetting
 
     def plan(self) -> None:
         machine = self.machine
         try:
             with self.supervisor:
                 if machine.route.advance():
-                    self.pending, self.gathering_ms = True, machine.engine.port.now_ms()
+                    self.pending, self.gathering_ms = True, self.now_ms()
         except (Alarm, Stopped):
             pass  # `watch` tells the sender
         if self.streaming:
@@ -123,7 +121,7 @@ class Protocol(Receiver):
             self.stale = max(0, self.stale - count)
         if not self.resetting:
             self.write(reply, self.usb)
-        self.answering = False
+        self.answering, self.expecting = False, True
 
     def run(self) -> int:
         """Returns how many lines were run."""
@@ -176,7 +174,15 @@ class Protocol(Receiver):
             interpreter.machine.route.advance()
         else:
             with supervisor:
-                count = 1 if self.resetting else self.move(text, at)
+                if self.resetting:
+                    return 1
+                self.streaming = True
+                try:
+                    count = interpreter.run(text, at)
+                except OutOfBounds as error:
+                    raise Alarm(str(error), 2)
+                if interpreter.stop >= 0 or interpreter.action >= 0:
+                    self.arrive(interpreter.action, interpreter.stop)
         if text is self.lines.text and count > 1:
             self.lines.at = interpreter.at
         return count
@@ -188,18 +194,10 @@ class Protocol(Receiver):
             raise MachineError("a job is running", 8)
         self.watch()
 
-    def move(self, text: bytes, at: int) -> int:
-        interpreter, self.streaming = self.interpreter, True
-        try:
-            count = interpreter.run(text, at)
-        except OutOfBounds as error:
-            raise Alarm(str(error), 2)
-        if interpreter.stop >= 0 or interpreter.action == G4 or interpreter.action == G10:
-            self.arrive(interpreter.action, interpreter.stop)
-        return count
-
     def arrive(self, action: int, stop: int) -> None:
         """Senders take the reply to these codes to mean that the machine has got there."""
+        if stop < 0 and action not in (G4, G10):
+            return
         self.machine.wait()
         while stop == M0 and "user" in self.supervisor.holds:
             self.supervisor.idle()

@@ -52,7 +52,7 @@ class Receiver:
         self.machine, self.supervisor, self.stream = machine, machine.supervisor, stream
         self.usb = options["on"] == "usb"
         self.patient = self.usb or options["flow_control"]  # unread bytes wait, and are not lost
-        self.lines = Lines()
+        self.lines, self.now_ms = Lines(), machine.engine.port.now_ms
         self.outbox = streams.quick(console.usb if self.usb else console.Outbox(stream))
         self.write = self.outbox.write
         self.session: Session | None = None  # of checked lines
@@ -60,6 +60,7 @@ class Receiver:
         self.streaming = False  # G-code from here is under way
         self.pending = self.leaving = self.resetting = self.locked = False
         self.answering = False  # a line is being run, and is owed a reply
+        self.expecting = False  # a reply has just gone out, so the next line is on its way
         self.asked, self.pinged = 0, False  # for reports that are yet to be sent
         self.closed = self.usb and machine.engine.port.usb_closed()
         self.armed = 0  # a real-time byte that must come again to count
@@ -100,14 +101,16 @@ class Receiver:
         finally:
             self.locked = False
 
-    def listen(self, now_ms: int) -> None:
-        """Take in what has arrived, without waiting for the next `receive`."""
-        if not (self.leaving or self.closed):
-            self.locked = True
-            try:
-                self.read(now_ms)
-            finally:
-                self.locked = False
+    def listen(self) -> None:
+        """Take in what USB has, without waiting for the next `receive`."""
+        self.locked = True
+        try:
+            if self.expecting:
+                self.stream.wait()
+            if not (self.leaving or self.closed):
+                self.read(self.now_ms())
+        finally:
+            self.locked = self.expecting = False
 
     def notice_port(self, now_ms: int) -> None:
         """The computer has opened or closed the port."""
@@ -120,7 +123,7 @@ class Receiver:
 
     def read(self, now_ms: int, last: bool = False) -> int:
         """Take in as much as one line may have, and return how much that was."""
-        full = not last and self.lines.waiting() and self.lines.size() > 2 * BUFFER_BYTES
+        full = not last and len(self.lines.later) > 0 and self.lines.size() > 2 * BUFFER_BYTES
         if full and self.patient and not self.supervisor.holds:
             return 0
         # A UART that is asked for more than it has waits for the next byte.

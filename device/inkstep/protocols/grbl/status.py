@@ -56,7 +56,7 @@ def status(grbl: "Receiver") -> bytes:
     text += b"|FS:%d,%d" % (round(feed), round(machine.power * interpreter.max_power))
     pins = b"D" if "lid" in grbl.supervisor.holds else b""
     for options, switch in zip(machine.config["homing"], machine.limits.switches):
-        if switch.pressed:
+        if switch.read():
             pins += options["axis"].upper().encode()
     text += (pins and b"|Pn:" + pins) + b"|WCO:" + _millimetres(dx, dy, dz)
     power = round(machine.tool.scale * 100)

@@ -67,7 +67,7 @@ class Protocol:
         if self.burning:
             self._queue_more()
             return
-        data = self.unread or (self.stream.any() and self.stream.read(96)) or b""
+        data = self.unread or self.stream.read(min(self.stream.any(), 96)) or b""
         taken = 0
         while taken < len(data) and not self.burning:
             self._take(data[taken])
