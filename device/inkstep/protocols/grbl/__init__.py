@@ -9,7 +9,7 @@ A line is answered once its move is in the buffer and within the limits. The mov
 that, while the sender's next lines are on their way.
 """
 
-from inkstep.compat import TYPE_CHECKING, const
+from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import Alarm, MachineError, OutOfBounds, Stopped
 from inkstep.gcode.codes import G4, G10, M0, M1
 from inkstep.gcode.interpreter import Interpreter
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _FILE = "grbl.json"
 _COMMAND = const(0x24)  # $
 _COMMENT = const(0x3B)  # ;
+_GATHER_MS = const(25)  # how long moves may wait for others, unless they fill half the buffer
 
 
 class Protocol(Receiver):
@@ -36,6 +37,7 @@ class Protocol(Receiver):
         super().__init__(machine, options, stream)
         saved = storage.read(_FILE, self.send)
         self.kept = saved if saved and saved["format"] == 1 else {"format": 1, "report": 3}
+        self.gathering_ms = 0
         self.restart()
 
     def restart(self) -> None:
@@ -60,22 +62,25 @@ class Protocol(Receiver):
         if self.resetting or self.supervisor.holds:
             self.catch_up()
         if self.usb and not self.lines.waiting():
-            self.receive(self.machine.engine.port.now_ms())  # a sender may be waiting for each ok
-        self.pending = busy = self.can_answer()
-        if busy:
-            self.answer()
-        if self.machine.route.due():
+            self.listen()
+        moves, now_ms = self.machine.moves, self.now_ms()
+        if moves.head == moves.tail:
+            self.gathering_ms = now_ms
+        self.pending = self.lines.waiting() and self.heard() and not self.resetting
+        if self.pending:
+            if self.machine.route.ready() or self.supervisor.cancelled:
+                self.answer()
+            else:
+                self.pending = False
+        if moves.waiting() > moves.mask >> 1 or ticks_diff(now_ms, self.gathering_ms) > _GATHER_MS:
             self.plan()
-
-    def can_answer(self) -> bool:
-        room = self.machine.route.ready() or self.supervisor.cancelled > 0
-        return self.lines.waiting() and room and self.heard() and not self.resetting
 
     def plan(self) -> None:
         machine = self.machine
         try:
             with self.supervisor:
-                self.pending = machine.route.advance() or self.pending
+                if machine.route.advance():
+                    self.pending, self.gathering_ms = True, self.now_ms()
         except (Alarm, Stopped):
             pass  # `watch` tells the sender
         if self.streaming:
@@ -116,7 +121,7 @@ class Protocol(Receiver):
             self.stale = max(0, self.stale - count)
         if not self.resetting:
             self.write(reply, self.usb)
-        self.answering = False
+        self.answering, self.expecting = False, True
 
     def run(self) -> int:
         """Returns how many lines were run."""
@@ -169,7 +174,15 @@ class Protocol(Receiver):
             interpreter.machine.route.advance()
         else:
             with supervisor:
-                count = 1 if self.resetting else self.move(text, at)
+                if self.resetting:
+                    return 1
+                self.streaming = True
+                try:
+                    count = interpreter.run(text, at)
+                except OutOfBounds as error:
+                    raise Alarm(str(error), 2)
+                if interpreter.stop >= 0 or interpreter.action >= 0:
+                    self.arrive(interpreter.action, interpreter.stop)
         if text is self.lines.text and count > 1:
             self.lines.at = interpreter.at
         return count
@@ -181,18 +194,10 @@ class Protocol(Receiver):
             raise MachineError("a job is running", 8)
         self.watch()
 
-    def move(self, text: bytes, at: int) -> int:
-        interpreter, self.streaming = self.interpreter, True
-        try:
-            count = interpreter.run(text, at)
-        except OutOfBounds as error:
-            raise Alarm(str(error), 2)
-        if interpreter.stop >= 0 or interpreter.action == G4 or interpreter.action == G10:
-            self.arrive(interpreter.action, interpreter.stop)
-        return count
-
     def arrive(self, action: int, stop: int) -> None:
         """Senders take the reply to these codes to mean that the machine has got there."""
+        if stop < 0 and action not in (G4, G10):
+            return
         self.machine.wait()
         while stop == M0 and "user" in self.supervisor.holds:
             self.supervisor.idle()

@@ -52,7 +52,7 @@ class Receiver:
         self.machine, self.supervisor, self.stream = machine, machine.supervisor, stream
         self.usb = options["on"] == "usb"
         self.patient = self.usb or options["flow_control"]  # unread bytes wait, and are not lost
-        self.lines = Lines()
+        self.lines, self.now_ms = Lines(), machine.engine.port.now_ms
         self.outbox = streams.quick(console.usb if self.usb else console.Outbox(stream))
         self.write = self.outbox.write
         self.session: Session | None = None  # of checked lines
@@ -60,6 +60,7 @@ class Receiver:
         self.streaming = False  # G-code from here is under way
         self.pending = self.leaving = self.resetting = self.locked = False
         self.answering = False  # a line is being run, and is owed a reply
+        self.expecting = False  # a reply has just gone out, so the next line is on its way
         self.asked, self.pinged = 0, False  # for reports that are yet to be sent
         self.closed = self.usb and machine.engine.port.usb_closed()
         self.armed = 0  # a real-time byte that must come again to count
@@ -83,10 +84,10 @@ class Receiver:
                 self.write()
             if self.usb and self.machine.engine.port.usb_closed() != self.closed:
                 self.notice_port(now_ms)
-            if self.stream.any():
-                if self.read(now_ms) == LONGEST_LINE and not self.leaving:
-                    self.read(now_ms)
-            elif self.lines.tail:
+            count = self.read(now_ms)
+            if count == LONGEST_LINE and not self.leaving:
+                self.read(now_ms)
+            elif not count and self.lines.tail:
                 self.lines.wait(now_ms, self.answering or bool(self.outbox.unsent))
             self.watch()
             while self.asked and self.heard():
@@ -100,6 +101,17 @@ class Receiver:
         finally:
             self.locked = False
 
+    def listen(self) -> None:
+        """Take in what USB has, without waiting for the next `receive`."""
+        self.locked = True
+        try:
+            if self.expecting:
+                self.stream.wait()
+            if not (self.leaving or self.closed):
+                self.read(self.now_ms())
+        finally:
+            self.locked = self.expecting = False
+
     def notice_port(self, now_ms: int) -> None:
         """The computer has opened or closed the port."""
         self.closed = not self.closed
@@ -111,16 +123,19 @@ class Receiver:
 
     def read(self, now_ms: int, last: bool = False) -> int:
         """Take in as much as one line may have, and return how much that was."""
-        full = not last and self.lines.waiting() and self.lines.size() > 2 * BUFFER_BYTES
+        full = not last and len(self.lines.later) > 0 and self.lines.size() > 2 * BUFFER_BYTES
         if full and self.patient and not self.supervisor.holds:
             return 0
-        data, start = self.stream.read(LONGEST_LINE) or b"", 0
-        end = len(data)
+        # A UART that is asked for more than it has waits for the next byte.
+        data = self.stream.read(LONGEST_LINE if self.usb else min(self.stream.any(), LONGEST_LINE))
+        if not data:
+            return 0
+        start, end = 0, len(data)
         while (at := _find_real_time(data, start, end)) < end:
             self.take(data[start:at], full, now_ms)
             start = at + 1
             self.obey(data[at])
-        if self.usb and data and data[-1] == 3:
+        if self.usb and data[-1] == 3:
             self.leaving = True
             self.obey(_RESET)
         else:
