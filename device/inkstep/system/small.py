@@ -5,9 +5,9 @@ has them call `start`, `open_file` and `inflate`.
 
 To save flash, the modules are in one archive, lib/inkstep/modules.bin. It is a format byte, the
 length of its index in two bytes, the index, and the members, in raw deflate streams. The index is
-text, with ` /motion/planner:START,SIZE,SKIP ` for each member: its stream starts START bytes after
-the index, is SIZE bytes long, and holds SKIP bytes of other members first. A SIZE of 0 means that
-the member is not compressed.
+text, with ` /motion/planner:START,BITS,SKIP ` for each member: its stream starts START bytes after
+the index, has a window of BITS bits, and holds SKIP bytes of other members first. BITS of 0 means
+that the member is not compressed.
 
 MicroPython never moves an object. So after a while a small heap is free only in small pieces, while
 an open file and an inflater each need large ones.
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 # On a small heap, these modules are dropped after each use.
 PASSING = (
     "system.settings system.storage system.assembly jobs.waypoints motion.spline motion.homing "
-    "ports.rp2_program protocols.grbl.commands protocols.grbl.settings"
+    "ports.rp2_program protocols.grbl.commands protocols.grbl.settings planning wiring"
 )
 
 small_heap = False
@@ -37,6 +37,7 @@ _plain_load = inkstep.load
 # the request for the large block itself that collects the old one.
 _files: "list[Any]" = [None, None]
 _inflater: "Any" = None
+_in_job = False
 
 
 def start(folder: str) -> None:
@@ -57,6 +58,8 @@ def load(name: str, optional: bool = False) -> "Any":
     """As `inkstep.load`. The bundler makes each import inside a function a call of this."""
     if module := _joined and __import__("inkstep.joined").joined.view(name):
         return module
+    if name == "jobs.waypoints":  # an import within an import would take a third file's block
+        _plain_load("motion.spline", True)
     module = _plain_load(name, optional)
     for name in PASSING.split() if small_heap else ():
         path = "inkstep." + name
@@ -67,14 +70,20 @@ def load(name: str, optional: bool = False) -> "Any":
     return module
 
 
-def open_file(path: str, mode: str = "r") -> "Any":
-    """As `open`, in the place of the last file but one. The stack may still point to the last."""
+def open_file(path: str, mode: str = "r", in_job: bool = False) -> "Any":
+    """As `open`, in the place of the last file but one. The stack may still point to the last.
+
+    Files that are opened `in_job` follow each other in one place, as the job's file has the other.
+    """
+    global _in_job
     if not small_heap:
         return open(path, mode)
     if "r" in mode:
         os.stat(path)  # a missing file must not cost the block
     gc.collect()
-    _files[0] = _files[1]
+    if not (in_job and _in_job):
+        _files[0] = _files[1]
+    _files[1], _in_job = None, in_job
     _files[1] = file = open(path, mode)
     return file
 
@@ -136,13 +145,13 @@ class Archive:
         index, at = self.index, self.entry(path[:-4])
         if at < 0:
             at = self.entry("/other")
-        start, size, skip = map(int, index[at : index.index(b" ", at)].split(b","))
-        file = open_file(self.folder + "/modules.bin", "rb")
+        start, bits, skip = map(int, index[at : index.index(b" ", at)].split(b","))
+        file = open_file(self.folder + "/modules.bin", "rb", not bits)
         file.seek(self.body + start)
-        if not size:
+        if not bits:
             return file
         waste = bytearray(min(skip, 64))
-        stream = inflate(file, 1, 10, True)
+        stream = inflate(file, 1, bits, True)
         while skip:
             skip -= stream.readinto(waste, skip) or skip
         return stream

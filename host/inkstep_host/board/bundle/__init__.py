@@ -18,6 +18,7 @@ from inkstep_host.board.bundle import (
     marks,
     messages,
     modules,
+    pager,
     redirect,
     shrinker,
     stages,
@@ -37,6 +38,9 @@ LASER_MARK = "  # for a laser"  # in boot.py, after the pins
 # Scripts on a board import names from this package, so it gets a stub when joined.
 _IMPORTED = ("protocols.packets",)
 _DENSE_BYTES = 24_000  # of modules to a stream
+_PASSING_BYTES = 2_000
+# A gzipped job may have the only inflater that there is room for, so these are not compressed.
+_IN_A_JOB = ("jobs.waypoints", "motion.spline")
 # What the firmware's buffers hold on a small heap. These go into machine.json.
 _SMALL_SIZES = {"move_buffer": 8, "read_bytes": 128, "gzip_window_bits": 10}
 _SMALL_RP2_SIZES = {"slice_events": 16}
@@ -179,8 +183,10 @@ def _packed(
         }
     if contents.joined:
         texts = {name: redirect.with_kept_blocks(text, name) for name, text in texts.items()}
-        texts = shrinker.shrink(texts, resident, _IMPORTED, _cuts(names, contents))
+        cuts = tailor.cuts_for(names, modules.left_out(contents.without))
+        texts = shrinker.shrink(texts, resident, _IMPORTED, cuts)
         texts[joiner.NAME], plain[messages.MEMBER] = messages.move(texts[joiner.NAME])
+        texts |= pager.move(texts[joiner.NAME])
         texts[joiner.NAME] = stages.staged(texts[joiner.NAME])
     texts["other"] = stubs.other(names, contents.joined)
     compiled = _compile(texts, architecture, numbered)
@@ -188,20 +194,20 @@ def _packed(
         PACKAGE + "__init__.mpy": compiled.pop("") + marks.mark(""),
         PACKAGE + "small.mpy": compiled.pop(modules.SMALL) + marks.mark(modules.SMALL),
     }
-    if contents.joined:  # these are loaded into a heap that may have no room for an inflater
-        stored = [name for name in (*PASSING.split(), "other") if name in compiled]
-        plain |= {_member(name): compiled.pop(name) for name in stored}
     members = {_member(name): data for name, data in compiled.items()}
     members |= {f"native/{name}.mpy": data for name, data in native.items()}
-    stream_bytes = _DENSE_BYTES if contents.dense else 0
-    return files | {ARCHIVE: archive.pack(members, plain, stream_bytes, contents.joined)}
 
+    def take(*names: str) -> dict[str, bytes]:
+        return {path: members.pop(path) for path in map(_member, names) if path in members}
 
-def _cuts(names: Sequence[str], contents: Contents) -> tailor.Cuts:
-    curved = "motion.curved" in names and "motion.curved" in modules.left_out(contents.without)
-    return (tailor.ONLY_CURVED if curved else {}) | (
-        {} if "tools.laser" in names else tailor.NO_LASER
-    )
+    streams: list[archive.Stream] = []
+    if contents.joined:
+        streams.append((archive.FIRST_WINDOW_BITS, take(joiner.NAME)))
+        streams.append((archive.PLAIN, plain | take(*_IN_A_JOB)))
+        # These are loaded again and again, so little may come before them in their stream.
+        streams += archive.in_streams(take(*PASSING.split(), "other"), _PASSING_BYTES)
+    streams += archive.in_streams(members, _DENSE_BYTES if contents.dense else 0)
+    return files | {ARCHIVE: archive.pack(streams, contents.joined)}
 
 
 def _compile(texts: Mapping[str, str], architecture: str, numbered: bool) -> dict[str, bytes]:

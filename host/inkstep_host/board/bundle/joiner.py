@@ -145,8 +145,18 @@ def _joined_names(
     trees: dict[str, ast.Module], origins: Origins, listing: str
 ) -> dict[Origin, str]:
     """A name stays as it is, unless it could then be taken for something else."""
-    taken = {*OWN_NAMES, "_MEMBERS", "_View", "_message", "globals", "getattr", "open"}
-    constants = {name for tree in trees.values() for name in _constants(tree)}
+    taken = {
+        *OWN_NAMES,
+        "_MEMBERS",
+        "_View",
+        "_message",
+        "_paged",
+        "_pages",
+        "globals",
+        "getattr",
+        "open",
+    }
+    folded = {name for tree in trees.values() for name in constants(tree)}
     for module, tree in trees.items():
         for node in ast.walk(tree):
             if isinstance(node, FUNCTIONS):
@@ -158,7 +168,7 @@ def _joined_names(
                     read.add(getattr(each, "attr", origins[module].get(name, ("", ""))[1]))
                 taken |= read & {*bindings(node)}
                 # MicroPython would put a const() in even where a class assigns to its name.
-                taken |= constants & {
+                taken |= folded & {
                     each.id
                     for each in scope(node)
                     if type(each) is ast.Name and type(each.ctx) is ast.Store
@@ -277,7 +287,7 @@ def _preamble(tree: ast.AST) -> str:
     It also makes a name of each word in quotes, which the settings' keys can then share.
     """
     counts: Counter[str] = Counter()
-    folded = set(_constants(tree))
+    folded = set(constants(tree))
     for function in ast.walk(tree):
         if isinstance(function, ast.FunctionDef):
             local = bindings(function)
@@ -298,7 +308,7 @@ def _preamble(tree: ast.AST) -> str:
     return f"if not __name__: _.{'.'.join(names)}\n"
 
 
-def _constants(tree: ast.AST) -> Iterator[str]:
+def constants(tree: ast.AST) -> Iterator[str]:
     """The names whose values the compiler writes in."""
     for node in scope(tree):
         match node:

@@ -10,6 +10,7 @@ from inkstep_host.board.bundle import (
     joiner,
     kept,
     modules,
+    pager,
     pruner,
     renamer,
     syntax,
@@ -38,7 +39,9 @@ def _shrink(
     for name, tree in trees.items():
         bytecode.without_viper(tree, name)
     compat.bypass(trees)
+    pager.mark({name: trees[name] for name in members})
     tailor.cut(trees, dict(cuts))
+    tailor.share_values(trees)
     tailor.let_go(trees)
 
     def fixed() -> set[str]:

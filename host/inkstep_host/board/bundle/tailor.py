@@ -4,6 +4,7 @@ The pruner goes by names, so it cannot tell. A function is given here as "module
 """
 
 import ast
+from collections.abc import Collection
 
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.board.bundle import syntax
@@ -26,6 +27,17 @@ NO_LASER: Cuts = {
     "motion.calls:Calls.raster": "raise MachineError('raster rows need a laser')",
     "gcode.modal:_copy_greys": "raise MachineError('raster rows need a laser')",
 }
+NO_SENDER: Cuts = {
+    "protocols:serve": "pass",
+    "motion.planner:Planner.feed_percent": None,
+    "ports.rp2:Port.usb_closed": None,
+    "ports.stm32:Port.usb_closed": None,
+}
+# Only checkpoints and the record of checked files use these.
+NO_RECORDS: Cuts = {
+    "jobs.files:fingerprint": "_open(_0, _0 + ': ').close()",
+    "jobs.job:Job.adopt": None,
+}
 # With no `reload()`, one machine is made between two resets. After that these are let go.
 ONCE = (
     "machine:Machine.__init__",
@@ -40,28 +52,49 @@ ONCE = (
 )
 
 
+def cuts_for(names: Collection[str], left_out: Collection[str]) -> Cuts:
+    """For a bundle of these modules, which does without the optional ones in `left_out`."""
+    cuts = ONLY_CURVED if "motion.curved" in names and "motion.curved" in left_out else {}
+    for module, more in (
+        ("tools.laser", NO_LASER),
+        ("ports.streams", NO_SENDER),
+        ("jobs.checkpoint", NO_RECORDS),
+    ):
+        cuts = cuts if module in names else cuts | more
+    return cuts
+
+
 def cut(trees: syntax.Trees, cuts: Cuts) -> None:
     """Edit `trees`."""
     for path, body in cuts.items():
         if path.partition(":")[0] in trees:
-            around, function = _find(trees, path)
+            around, function = find(trees, path)
             if body:
                 function.body = ast.parse(body).body
             else:
-                around.remove(function)
+                around[:] = [n for n in around if getattr(n, "name", "") != function.name]
+
+
+def share_values(trees: syntax.Trees) -> None:
+    """Give all interpreters one array for a line's words: a heap in pieces has room for no other."""
+    if "gcode.words" in trees:
+        function = find(trees, "gcode.words:new_values")[1]
+        assert isinstance(function.body[-1], ast.Return) and function.body[-1].value
+        function.args.args, function.args.defaults = [ast.arg("_0")], [function.body[-1].value]
+        function.body = ast.parse("return _0").body
 
 
 def let_go(trees: syntax.Trees) -> None:
     """Edit `trees`, so that the first of ONCE ends by deleting them all."""
-    last = _find(trees, ONCE[0])[1]
+    last = find(trees, ONCE[0])[1]
     for path in ONCE:
         module, _, name = path.partition(":")
-        if module in trees and _find(trees, path):
+        if module in trees and find(trees, path):
             source = f"from inkstep.{module} import {name.partition('.')[0]}\ndel {name}"
             last.body += ast.parse(source).body
 
 
-def _find(trees: syntax.Trees, path: str) -> tuple[list[ast.stmt], ast.FunctionDef]:
+def find(trees: syntax.Trees, path: str) -> tuple[list[ast.stmt], ast.FunctionDef]:
     """A function, after the statements that it is among."""
     module, _, names = path.partition(":")
     body = trees[module].body

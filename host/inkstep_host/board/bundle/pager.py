@@ -1,0 +1,97 @@
+"""Leaves the functions that only build a machine on the flash, in two passing modules.
+
+    class Planner:                          class Planner:
+        def __init__(self, ...): ...   ->       __init__ = _paged("planning", 3)
+
+A call loads the function's page, unless it is made from within that page, and then lets it go.
+`mark` runs while the functions still have their names, and `move` on the joined module.
+"""
+
+import ast
+import functools
+
+from inkstep_host.board.bundle import joiner, syntax, tailor
+
+PAGES = {
+    "planning": """
+        motion.planner:Planner.__init__ motion.blocks:setup motion.engine:Engine.set_timing
+        motion.limits:Limits.__init__ motion.paths:Paths.__init__ motion.paths:Paths._prepare
+        motion.curved:Paths.__init__ kinematics.scara:Kinematics.__init__
+        ports.rp2:Port.timing ports.rp2:Port.reserve ports.stm32:Port.timing
+    """,
+    "wiring": """
+        motors:Motors.__init__ motors.stepdir:Motor.__init__ tools.pen:Tool.__init__
+        sensors.switch:Switch.__init__ sensors.limits:Limits.__init__ sensors.kill:Sensor.__init__
+        sensors.range:Sensor.__init__ system.supervisor:Supervisor.interlock
+        motion.engine:Engine.wire motion.engine:Engine.wire_tool motion.engine:Engine.add_switch
+        ports.base:Base.adopt ports.rp2:Port.claim ports.rp2:Port.tool_output
+        ports.stm32:Port.claim ports.stm32:Port.tool_output protocols.button:Protocol.__init__
+    """,
+}
+_PAGED = """
+_pages = {}
+def _paged(page, number):
+    def call(*arguments, **keywords):
+        held = _pages.get(page)
+        functions = _pages[page] = held or inkstep.load(page).__all__
+        try:
+            return functions[number](*arguments, **keywords)
+        finally:
+            _pages[page] = held
+    return call
+import inkstep
+"""
+
+
+def mark(trees: syntax.Trees) -> None:
+    """Edit `trees`: each function of PAGES gets a first line that names its page."""
+    for page, paths in PAGES.items():
+        for path in paths.split():
+            if path.partition(":")[0] in trees:
+                tailor.find(trees, path)[1].body.insert(0, ast.Expr(ast.Constant(f"page {page}")))
+
+
+@functools.lru_cache(32)
+def move(source: str) -> dict[str, str]:
+    """The text of the joined module and of each page, given the joined module's `source`."""
+    tree = ast.parse(source)
+    pages: dict[str, list[ast.FunctionDef]] = {}
+    for owner in [tree, *(node for node in tree.body if isinstance(node, ast.ClassDef))]:
+        for at, node in enumerate(owner.body):
+            match node:
+                case ast.FunctionDef(body=[ast.Expr(ast.Constant(str(line))), *_]):
+                    page = line.removeprefix("page ")
+                    functions = pages.setdefault(page, [])
+                    stub = f"{node.name} = _paged({page!r}, {len(functions)})"
+                    owner.body[at] = ast.parse(stub).body[0]
+                    functions.append(_alone(node, getattr(owner, "name", "")))
+    texts = {page: _page(functions, tree) for page, functions in pages.items()}
+    tree.body[1:1] = ast.parse(_PAGED).body
+    return texts | {joiner.NAME: syntax.unparse(tree)}
+
+
+def _alone(function: ast.FunctionDef, owner: str) -> ast.FunctionDef:
+    """Make a method work outside its class."""
+    for node in ast.walk(function):
+        if isinstance(node, ast.Call) and ast.unparse(node) == "super()":
+            node.args = [ast.Name(owner, ast.Load()), ast.Name("self", ast.Load())]
+    function.name, function.body = "__main__", function.body[1:]
+    function.decorator_list = [ast.parse("__all__.append", mode="eval").body]
+    return function
+
+
+def _page(functions: list[ast.FunctionDef], joined: ast.Module) -> str:
+    """A module whose `__all__` lists the functions."""
+    read = set()
+    for function in functions:
+        names = {node.id for node in ast.walk(function) if isinstance(node, ast.Name)}
+        read |= names - {*syntax.bindings(function), *syntax.imported(function)}
+    constants = read & set(joiner.constants(joined))
+    shared = read & {*syntax.bindings(joined), *syntax.imported(joined)} - constants
+    head = f"from inkstep.{joiner.NAME} import {', '.join(sorted(shared))}\n" * bool(shared)
+    body = [
+        node
+        for node in joined.body
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) in constants
+    ]
+    return head + "__all__ = []\n" + syntax.unparse(ast.Module([*body, *functions], []))
