@@ -3,14 +3,12 @@
 So this runs the firmware's source under CPython, with every result in a viper function checked.
 """
 
-import ast
 import math
 import random
 
 import pytest
 
 from inkstep.motion import maths
-from inkstep_host.base import resources
 from support import run_rewritten
 
 SCRIPT = """
@@ -29,10 +27,12 @@ class Rewrite(ast.NodeTransformer):
         return Wrap().visit(node) if viper else node
 
 class Wrap(ast.NodeTransformer):
+    def visit_AugAssign(self, node):
+        value = ast.parse(ast.unparse(node.target), mode="eval").body
+        return ast.Assign([node.target], self.visit(ast.BinOp(value, node.op, node.value)))
     def visit_BinOp(self, node):
         return ast.Call(ast.Name("checked", ast.Load()), [self.generic_visit(node)], [])
 
-from inkstep.machine import Machine
 from inkstep_host import machines
 from inkstep_host.machines import plan
 
@@ -56,7 +56,6 @@ for _ in range(60):
         chord_tolerance=rng.choice([0, 0.003, 0.1]), homing=[], lookahead=512,
     )
     machine = plan._PlannedMachine(config)
-    machine.room = lambda: Machine.room(machine)
     machine.planner.feed_percent = rng.choice([10, 100, 200])
     lines, x, y, angle = [], 0, 0, 0
     for _ in range(12):
@@ -69,10 +68,11 @@ for _ in range(60):
         lines.append(b"G2 X%.4f Y%.4f I%.3f" % (x, y, spread(0.01, 50)))
         x, y = rng.choice([(x, y), (rng.uniform(-100, 100), rng.uniform(-100, 100))])
         lines.append(b"G0 X%.4f Y%.4f" % (x, y))
-    gcode, number = plan.Interpreter(machine), 0
-    while number < len(lines):
-        number += gcode.spare(lines, number) + 1
-        gcode.execute(lines[number - 1])
+    gcode, text = plan.Interpreter(machine), b"\\n".join(lines)
+    with machine.supervisor:
+        while gcode.at < len(text):
+            gcode.run(text, gcode.at)
+            machine.route.flush()
     motors = machine.kinematics.to_motors(round(x, 4), round(y, 4))
     for axis in 0, 1:
         assert abs(machine.planner.position[axis] - motors[axis] * machine.planner.scales[axis]) < 2
@@ -93,27 +93,3 @@ def test_the_arithmetic_agrees_with_pythons():
         assert maths.root(value, 32000) == min(math.isqrt(value), 32000)
         x, y = (rng.randint(-46000, 46000) >> rng.randint(0, 15) for _ in "xy")
         assert maths.hypot(x, y) == pytest.approx(math.hypot(x, y), rel=2e-4, abs=2)
-
-
-def constants(name):
-    tree = ast.parse((resources.FIRMWARE / name).read_bytes())
-    calls = [(ast.unparse(n.targets[0]), n.value) for n in tree.body if isinstance(n, ast.Assign)]
-    return {
-        name: ast.unparse(call.args[0])
-        for name, call in calls
-        if ast.unparse(call).startswith("const(")
-    }
-
-
-@pytest.mark.parametrize(
-    ("copy", "originals", "count"),
-    [
-        ("motion/runs.py", ["motion/speeds.py"], 11),
-        ("gcode/chords.py", ["gcode/words.py", "motion/runs.py"], 3),
-        ("gcode/clusters.py", ["gcode/words.py"], 4),
-    ],
-)
-def test_constants_that_are_copied_for_viper_agree(copy, originals, count):
-    known = {name: value for file in originals for name, value in constants(file).items()}
-    copies = {name[1:]: value for name, value in constants(copy).items() if name[1:] in known}
-    assert len(copies) == count and copies == {name: known[name] for name in copies}

@@ -1,4 +1,7 @@
-"""The G-code interpreter in MicroPython, with a machine that only notes what it is told."""
+"""The G-code interpreter in MicroPython, on a route that only notes the moves that it admits.
+
+Each is noted as the call that makes the same move at the REPL.
+"""
 
 import json
 import math
@@ -14,18 +17,53 @@ from support import run
 
 SCRIPT = """
 from inkstep.gcode.interpreter import Interpreter
+from inkstep.jobs.rehearsal import Rehearsal
+from inkstep.motion import moves as kinds
+from inkstep.motion.limits import Limits
 
-class Notes:
+class Notes(Rehearsal):
     def __init__(self, tool):
+        super().__init__(m, (0, 0))
         self.config = {"tool": {"type": tool, "max_power": 1000}, "start": [1, 2]}
-        self.target, self.calls = (0.0, 0.0), []
+        self.moves = self.route.moves = kinds.Moves(self.config)
+        self.moves.place((0, 0))
+        self.paths = self.route.limits = Limits({"work_area": [0, 0, 1, 1], "soft_limits": False})
+        self.route.advance, self.calls, self.setting = self.advance, [], 0
 
-    def __getattr__(self, name):
-        def call(*args):
-            self.calls.append([name] + [list(a) if type(a) is memoryview else a for a in args])
-            if name in ("move", "line", "arc", "raster"):
-                self.target = args[:2]
-        return call
+    def pause(self):
+        self.advance()
+        self.calls.append(["pause"])
+
+    def note_tool(self, setting, always=False):
+        if always or setting != self.setting:
+            power, dynamic = (setting & kinds.FULL) / kinds.FULL, setting & kinds.DYNAMIC > 0
+            self.calls.append(["down", round(power, 4), dynamic] if setting else ["up"])
+        self.setting = setting
+
+    def advance(self):
+        moves = self.moves
+        while moves.tail != moves.checked:
+            self.note(moves, moves.tail)
+            moves.tail = (moves.tail + 1) & moves.mask
+        self.note_tool(moves.setting)
+
+    def note(self, moves, slot):
+        kind, end, detail = moves.kind[slot], moves.point(slot), moves.detail[slot]
+        speed = moves.feed[slot] / kinds.FEED_PER_MM_S or None
+        if kind == kinds.TRAVEL:
+            return self.calls.append(("move",) + end)
+        self.note_tool(moves.tool[slot] & ~kinds.GREYS, kind == kinds.TOOL)
+        if moves.tool[slot] & kinds.GREYS:
+            greys = moves.greys[moves.greys_tail : moves.greys_tail + moves.pixels[slot]]
+            moves.greys_tail += len(greys)
+            self.calls.append(("raster",) + end + (list(greys), speed))
+        elif kind == kinds.LINE:
+            self.calls.append(("line",) + end + (speed,))
+        elif kind == kinds.DWELL:
+            self.calls.append(("dwell", detail))
+        elif kind != kinds.TOOL:
+            assert detail.end == end and detail.clockwise == (kind == kinds.CLOCKWISE)
+            self.calls.append(("arc",) + end + detail.centre + (detail.clockwise, speed))
 
 for text in open("programs"):
     tool, lines = json.loads(text)
@@ -36,6 +74,7 @@ for text in open("programs"):
             interpreter.execute(line.encode())
         except MachineError as error:
             notes.calls.append(["error", error.code])
+            notes.advance()
     report(notes.calls)
 """
 
@@ -71,7 +110,7 @@ PEN = {
     "G91 X0.0000004 G4|X0.0000004|X0.0000004": [("error", 28)],
 }
 LASER = {
-    "M3|S250": [("down", 0, False), ("down", 0.25, False)],
+    "M3|G1 X1|S250": [("line", 1, 0, None), ("down", 0.25, False)],  # dark until the first S
     "G1 Z-1": [],
     "M4 G1 X3 F60 S0:500:1000": [("down", 1, True), ("raster", 3, 0, [0, 500, 1000], 1)],
     "G1 X3 S1:2": [("line", 3, 0, None)],

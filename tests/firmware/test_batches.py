@@ -11,15 +11,25 @@ from inkstep_host import machines
 from inkstep_host.virtual.board import VirtualBoard
 from support import distance_to_polyline, run
 
-# The queue is long enough for the whole job, so there is always room for a run.
+# Counts the lines that reach the kinematics in the same call as another.
 BULK = """
-import inkstep.motion.runs as runs
-draw, corners = runs.Runs.draw, []
-runs.Runs.draw = lambda *arguments: corners.append(arguments[1][-1]) or draw(*arguments)
+lines, corners = m.paths.lines, []
+def counted(moves, row):
+    first = moves.tail
+    lines(moves, row)
+    corners.append(((moves.tail - first) & moves.mask) - 1)
+m.paths.lines = counted
 {setup}
 m.zero(40, 40)
-m.run("jobs/a.gcode")
+{how}
 report(sum(corners), m.position)
+"""
+FILE = 'm.run("jobs/a.gcode")'
+SINGLY = """
+gcode = inkstep.load("gcode.interpreter").Interpreter(m)
+for line in open("jobs/a.gcode", "rb"):
+    gcode.execute(line.strip())
+m.wait()
 """
 
 
@@ -43,7 +53,7 @@ def machine(name="plotter", steps_per_mm=(400, 400), **changes):
     return machines.load(name, motors=motors, **bare | changes)
 
 
-def draw(config, points, setup="", modal=False):
+def draw(config, points, setup="", modal=False, how=FILE):
     """The corners that went in bulk, where the machine ended, and its trace with the pen down."""
     lines = ["M3", "G1 F9000"]
     for old, new in itertools.pairwise(points):
@@ -51,7 +61,7 @@ def draw(config, points, setup="", modal=False):
         lines.append(" ".join(f"{axis}{to:.3f}" for axis, at, to in words if to != at or not modal))
     with VirtualBoard(config, {"start": (40, 40)}, every_step=True) as board:
         (board.root / "jobs" / "a.gcode").write_text("\n".join(lines))
-        ((corners, end),) = run(board, BULK.format(setup=setup))
+        ((corners, end),) = run(board, BULK.format(setup=setup, how=how))
     rows = board.rig.trace.rows()
     moved = np.flatnonzero(np.abs(np.diff(rows[:, 1:3], axis=0)).sum(axis=1)) + 1
     return corners, end, rows[moved]
@@ -64,7 +74,7 @@ def draw(config, points, setup="", modal=False):
 def test_a_run_keeps_to_the_path_and_takes_as_long_as_single_lines(name, steps_per_mm):
     config, points = machine(name, steps_per_mm), wander(3)
     corners, end, bulk = draw(config, points)
-    none, _, single = draw(config, points, "m.paths.runs = False")
+    none, _, single = draw(config, points, "m.paths.runs = False", how=SINGLY)
     step = 1 / min(steps_per_mm)
     assert corners > 200 and none == 0
     assert distance_to_polyline(bulk[:, 1:3], points).max() <= step
