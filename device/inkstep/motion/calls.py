@@ -53,6 +53,20 @@ class Calls:
             self._write(LINE, (x, y), speed)
             self._send()
 
+    def polyline(
+        self, x: float, y: float, corners: "Sequence[Vector]" = (), speed: "float | None" = None
+    ) -> None:
+        """Draw to (x, y) by way of `corners`. Unlike single lines, these may be merged."""
+        with self.claim:
+            points, start = list(corners) + [(x, y)], self.moves.target()
+            for point in points:  # so that a refusal moves nothing
+                self.paths.check_line(start, point)
+                start = point
+            for point in points:
+                self._write(LINE, point, speed)
+                self.route.admit()
+            self.route.flush()
+
     def arc(
         self,
         x: float,
