@@ -79,7 +79,7 @@ class Route(Check):
         first = moves.tail
         self.merge(moves)
         try:
-            while moves.tail != moves.checked and planner.room() > 1 and self._plan(moves.tail):
+            while moves.tail != moves.checked and planner.room() > 0 and self._plan(moves.tail):
                 if (moves.tail - first) & moves.mask >= _MOST_AT_ONCE:
                     break
         except OutOfBounds as error:  # too late to refuse
