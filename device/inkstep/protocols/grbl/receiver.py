@@ -186,7 +186,8 @@ class Receiver:
 
     def cancel_jog(self) -> None:
         """Start braking. `work` does the rest."""
-        self.stale = self.lines.count()  # the jogs among them are still answered, but not made
+        # The jogs among the lines that are owed a reply still get it, but are not made.
+        self.stale = self.lines.count() + self.answering
         if self.supervisor.busy and self.machine.planner.room() <= 1:
             self.supervisor.cancel()  # a jog waits for room, which a hold would never make
         self.supervisor.hold("jog")
