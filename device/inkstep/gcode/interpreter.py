@@ -35,7 +35,7 @@ class Interpreter:
         self.laser = state[modal.LASER] = machine.config["tool"]["type"] == "laser"
         self.set_max_power(machine.config["tool"]["max_power"])
         state[modal.S_WHOLE] = 0 if self.laser else state[modal.S_TOP]
-        state[AT + 2], state[AT + 5] = ORIGIN, HALF
+        state[AT : AT + 6] = array("i", (ORIGIN,) * 3 + (HALF,) * 3)
         self.aim()
         self._before = state[:]
         self.at = 0  # in the last text, where the next line begins
