@@ -55,7 +55,8 @@ def test_lines_that_are_run_together_each_get_their_reply(grbl):
 
 def test_real_time_bytes_act_in_mid_line_and_behind_a_full_queue():
     with connected(lookahead=16) as grbl:
-        lines = zigzag(30)
+        buffered, lines = zigzag(59), zigzag(30)  # as many as the move buffer takes, and 30 more
+        grbl.stream(buffered)
         grbl.write("".join(line + "\n" for line in lines[:20]))
         grbl.sleep(0.1)
         grbl.write("".join(line + "\n" for line in lines[20:]) + "G1 X5")

@@ -10,8 +10,6 @@ import numpy as np
 import pytest
 
 from grbl_support import check_drawing, circle, connected, machine_with_grbl
-from inkstep.gcode.interpreter import Interpreter
-from inkstep.jobs.rehearsal import Rehearsal
 from inkstep_host import machines
 from inkstep_host.board import bundle
 from inkstep_host.board.sender import replay
@@ -19,6 +17,7 @@ from inkstep_host.board.sender.session import StreamedJob
 from inkstep_host.board.sender.wire import Wire, frame
 from inkstep_host.convert.job import Job
 from inkstep_host.machines import boards
+from inkstep_host.machines.follow import Follower
 from inkstep_host.virtual.board import FirmwareError, VirtualBoard
 from inkstep_host.virtual.uart_port import IDLE
 from support import run
@@ -62,13 +61,13 @@ def test_a_stop_resumes_from_the_move_that_was_running_not_the_last_one_queued(b
         m.run("jobs/a", wait=False)
         while m.position[1] < 13.9 or not 15 < m.position[0] < 20 or m.engine.state[11] > 5000:
             m.supervisor.sleep()
-        report(m.runner.job.number)
+        report(m.runner.job.number, m.moves.waiting())
         m.stop()
         m.move(50, 50)
         m.resume_job()
     """
     board.rig.slip(0, -4), board.rig.slip(1, -3)
-    assert run(board, script) == [51]  # all of it was queued
+    assert run(board, script) == [[50, 0]]  # all of it was queued
     check_drawing(board.rig.trace.rows(), ROWS)
     assert strokes(board) == 13
 
@@ -114,7 +113,7 @@ def test_flash_is_written_rarely_and_only_at_a_standstill(tmp_path):
     image = tmp_path / "flash"
     with VirtualBoard(config, root=image, every_step=True) as board:
         files = bundle.build(config, boards.load("pico"), "x64")
-        image.write_bytes(bundle.littlefs_image({**files, "jobs/a": JOB.encode()}, 1 << 18))
+        image.write_bytes(bundle.littlefs_image({**files, "jobs/a": JOB.encode()}, 1 << 20))
         writes = []
 
         def note_write(size):
@@ -161,15 +160,6 @@ def test_a_checked_job_stops_and_lifts_when_the_computer_goes_silent():
         assert '"line": 2' in (grbl.board.root / "checkpoint.json").read_text()
 
 
-class Anywhere(Rehearsal):
-    def __init__(self, config):
-        self.config, self.target, self.tool = config, (0.0, 0.0), (0, False)
-        self.paths = self
-
-    def check_line(self, *_):
-        pass
-
-
 @pytest.mark.parametrize("name", ["plotter", "laser"])
 def test_the_lead_in_restores_any_modal_state(name):
     pieces = "G20|G21|G90|G91|G55|G59|G0|G1|M3|M4|M5|S0|S300|F50|Z1|Z-1|Z0|X1.25|Y-3|G92X1Z2|G92.1"
@@ -177,12 +167,12 @@ def test_the_lead_in_restores_any_modal_state(name):
     config, rng = machines.load(name), random.Random(3)
 
     def state_after(lines):
-        machine = Anywhere(config)
-        state = Interpreter(machine)
+        machine = Follower(config, (0, 0))
+        state = machine.interpreter
         for line in lines:
             state.execute(line)
         numbers = state.position, state.offsets, state.shift, round(state.feed or 0, 6)
-        return state.modes[:5], *numbers, state.power, machine.tool[0] > 0
+        return state.modes[:5], *numbers, state.power, machine.power > 0
 
     for _ in range(1500):
         done = rng.choices(pieces, k=rng.randint(0, 12))
@@ -210,7 +200,7 @@ def stream_to_the_end(grbl, lines):
 
 
 def test_a_board_with_no_room_for_checkpoints_still_draws():
-    remove = "import os\nos.remove('lib/inkstep/checkpoint.py')\n"
+    remove = "import os\nos.remove('lib/inkstep/jobs/checkpoint.py')\n"
     with connected(script=remove + IDLE) as grbl:
         stream_to_the_end(grbl, JOB.splitlines()[:10])
         check_drawing(grbl.board.rig.trace.rows(), ROWS[:2])
