@@ -28,7 +28,10 @@ def _key(machine: "Machine", crc: str, adrift: bool) -> int:
 
 def _load() -> "list[int]":
     record = storage.read(_FILE, say)
-    return record["passed"] if record and record["format"] == _FORMAT else []
+    try:
+        return list(record["passed"]) if record["format"] == _FORMAT else []
+    except (KeyError, TypeError):  # there is none, or it is not ours
+        return []
 
 
 def passed(machine: "Machine", crc: str) -> bool:
