@@ -137,3 +137,28 @@ def test_the_newest_job_is_the_last_to_arrive_whatever_the_clock_says(board):
     assert newest_after("c.gcode", 1000) == "/jobs/c.gcode"
     assert newest_after(".DS_Store", 3000) == "/jobs/c.gcode"
     assert newest_after("b.gcode", 500) == "/jobs/b.gcode"
+
+
+# A virtual board computes in no time, so this makes a check take a second for each batch of lines.
+SLOW_CHECK = """
+import inkstep, machine
+m = inkstep.open()
+def dawdle(moves):
+    for _ in range(200 * m.supervisor.checking):
+        machine.advance(0.005, False)
+        m.supervisor.poll()
+m.route.hooks.append(dawdle)
+exec(open('main.py').read())
+machine.advance(99)
+"""
+
+
+def test_the_led_flashes_twice_while_a_job_is_checked():
+    with VirtualBoard(machines.load("plotter", homing=[])) as board:
+        (board.root / "jobs/a.gcode").write_text(JOB + "G4 P9\nM5\n")
+        press(board, 0.2)
+        checking, running = watch_led(board, 1), watch_led(board, 8)
+        board.at(9.5, board.cut_power)
+        board.run(SLOW_CHECK)
+        assert_whole(marks(board))
+        assert [blinking(each) for each in (checking, running)] == [(2, 2), (1, 4)]

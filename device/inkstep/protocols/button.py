@@ -22,6 +22,7 @@ _LONG_MS = const(2000)
 # The LED repeats these bits, one every 128 ms.
 _READY = const(0xFF)
 _RUNNING = const(0x0F)
+_CHECKING = const(0x05)
 _PAUSED = const(0x01)
 _TROUBLE = const(0x55)
 
@@ -104,7 +105,9 @@ class Protocol:
                 supervisor.cancel()
                 self.action = self.give_up
 
-        pattern = _PAUSED if supervisor.paused() else _RUNNING if working else _READY
+        pattern = _CHECKING if supervisor.checking else _RUNNING if working else _READY
+        if supervisor.paused():
+            pattern = _PAUSED
         if supervisor.alarm or (self.failed and not working):
             pattern = _TROUBLE
         lit = pattern >> (now_ms >> 7 & 7) & 1
