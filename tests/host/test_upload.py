@@ -52,6 +52,26 @@ def test_the_stored_job_is_what_convert_makes_and_the_position_is_kept(
     assert board.ask(newest, "path") == "/jobs/a.gcode.gz"
 
 
+WAS_READ = """
+from inkstep.jobs import check
+rehearse, read = check.rehearse, []
+check.rehearse = lambda *arguments: read.append(1) or rehearse(*arguments)
+m.move(1, 1)
+m.run(inkstep.load('protocols.button').newest())
+check.rehearse = rehearse
+"""
+
+
+@pytest.mark.parametrize("options", [[], ["--gzip"]])
+def test_the_board_does_not_check_an_uploaded_job_again(board, drawing, tmp_path, options):
+    drawing.write_text(SVG.replace("30 15", "30 25"))
+    assert board.inkstep("upload", drawing, "--name", "marked", *options) == 0
+    assert board.ask(WAS_READ, "read") == []
+    (tmp_path / "copied.gcode").write_text(f"G0 X2 Y2 ; {options}\n")
+    board.mpremote("cp", tmp_path / "copied.gcode", ":jobs/")
+    assert board.ask(WAS_READ, "read") == [1]
+
+
 def test_mpremote_cp_is_a_whole_upload(board, tmp_path):
     (tmp_path / "plain.gcode").write_text("G0 X5 Y6\n")
     (tmp_path / "packed.gcode.gz").write_bytes(gzip.compress(b"G0 X9 Y2\n"))
