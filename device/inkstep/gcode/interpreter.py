@@ -60,6 +60,7 @@ class Interpreter:
             room = moves.room()
         self._before[:], setting, greys = self.modes, moves.setting, moves.greys_head
         self.action = self.stop = -1
+        shift, finished = self.shift, self.finished
         try:
             if self._settle(text, at, most if most < room else room, 0):
                 route.admit()
@@ -70,7 +71,7 @@ class Interpreter:
             return 1
         except MachineError:
             moves.head, moves.setting, moves.greys_head = moves.checked, setting, greys
-            self.modes[:] = self._before
+            self.modes[:], self.shift, self.finished = self._before, shift, finished
             if most == 1:
                 raise
         return self.run(text, at, 1)
