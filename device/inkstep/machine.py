@@ -57,7 +57,7 @@ class Machine(Calls):
         try:
             from inkstep.system import assembly
 
-            assembly.build(self, bool(old and old.motors.on))
+            assembly.build(self, bool(old and old.motors.on), old.route.hooks if old else [])
             del assembly  # nothing need keep it
             if old:
                 self.supervisor.homed = old.supervisor.homed

@@ -9,12 +9,14 @@ from inkstep.motion.paths import is_matrix
 from inkstep.motion.route import Route
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from inkstep.machine import Machine
     from inkstep.sensors import Sensor
     from inkstep.system.settings import Config
 
 
-def build(machine: "Machine", motors_on: bool) -> None:
+def build(machine: "Machine", motors_on: bool, hooks: "list[Callable[[Moves], None]]") -> None:
     config, load, supervisor = machine.config, inkstep.load, machine.supervisor
     supervisor.watchers = [protocol.receive for protocol in machine.protocols]
     machine.close_parts()
@@ -36,6 +38,7 @@ def build(machine: "Machine", motors_on: bool) -> None:
     machine.tool = supervisor.tool = tool
     machine.moves, machine.default_power = Moves(config), tool.default_power
     machine.route = Route(machine.moves, machine.paths, tool)
+    machine.route.hooks = hooks
     machine.engine.protect(tool.safe, tool.lift_ms)
     if not machine.wired:
         return
@@ -54,13 +57,13 @@ def build(machine: "Machine", motors_on: bool) -> None:
 
 def rebuild(machine: "Machine", config: "Config") -> None:
     """Change to `config`, or stay with the old one if that fails. The machine is at rest."""
-    old, motors_on = machine.config, machine.motors.on
+    old, motors_on, hooks = machine.config, machine.motors.on, machine.route.hooks
     try:
         machine.config = config
-        build(machine, motors_on)
+        build(machine, motors_on, hooks)
     except Exception as error:
         machine.config = old
-        build(machine, motors_on)
+        build(machine, motors_on, hooks)
         if isinstance(error, KeyError):  # a part of another type has none of the old one's settings
             raise MachineError("the new part needs the setting %s" % error.args[0], 3)
         raise
