@@ -42,7 +42,7 @@ def test_under_cpython_an_old_path_is_the_very_module():
         assert found is importlib.import_module(f"inkstep.{new}")
         assert found.__spec__.name == f"inkstep.{new}"
     script = "from inkstep import job; import inkstep.supervisor as s; print(job.Job, s.Supervisor)"
-    assert b"jobs.runner.Job" in subprocess.check_output([sys.executable, "-c", script])
+    assert b"jobs.job.Job" in subprocess.check_output([sys.executable, "-c", script])
 
 
 def test_on_the_virtual_board_and_after_a_reload():
