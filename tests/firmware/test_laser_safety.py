@@ -136,6 +136,7 @@ def test_an_underrun_puts_the_beam_off(board):
     (board.root / "jobs/long.gcode").write_text("\n".join(["M3 S1000 F1200", *lines]))
     times = moments(3) + 0.02
     body = (
+        "m.paths.runs = False; "  # merged, the lines would last for longer than the stall
         "m.run('jobs/long.gcode', False, False); until(moment); machine.advance(0.2, False); "
         "report(m.engine.state[inkstep.load('motion.engine').UNDERRUNS]); m.stop()"
     )
