@@ -111,6 +111,8 @@ class Receiver:
                 self.read(self.now_ms())
         finally:
             self.locked = self.expecting = False
+        if self.asked:  # the report goes ahead of the replies to the lines that came after it
+            self.receive(self.now_ms())
 
     def notice_port(self, now_ms: int) -> None:
         """The computer has opened or closed the port."""
