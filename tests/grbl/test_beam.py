@@ -152,3 +152,24 @@ def test_a_job_that_met_an_open_lid_waits_for_a_resume():
             m.resume(); machine.advance(1); report(m.state, m.position)
         """
         assert run(board, script) == [["hold", [0, 0]], ["idle", [10, 0]]]
+
+
+@pytest.mark.parametrize("cause", ["kill", "overrun"])
+def test_an_alarm_on_the_way_to_a_pause_disarms_the_beam(cause):
+    with connected("laser", homing=[]) as grbl:
+        rig = grbl.board.rig
+        grbl.do("M3 S500 G1 X20 F600")
+        grbl.write("M0\n")
+        grbl.sleep(0.3)
+        rig.press("kill", cause == "kill")
+        grbl.write("G21 (more than the buffer holds)\n" * 50 * (cause == "overrun"))
+        assert grbl.reply()[-1] == "error:9"
+        rig.press("kill", False)
+        grbl.sleep(0.5)
+        since, grbl.unread = grbl.board.now, []
+        grbl.write("\n")
+        grbl.reply()
+        grbl.do("$X", "G1 X5 Y5 S500", "G4 P0")
+        rows = rig.trace.rows()
+        assert rig.position == pytest.approx((5, 5), abs=0.05)
+        assert not rows[rows[:, 0] > since, 3].any()
