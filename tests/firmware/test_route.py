@@ -1,6 +1,7 @@
 """Every move takes the one route, whoever asks for it, and a refused line leaves no trace."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -248,3 +249,23 @@ def test_a_file_names_the_line_wherever_it_is_in_a_batch(check, ending):
             lines[number - 1] = "X-5" if number % 2 else "X1 Q1"
             (board.root / f"jobs/{number}").write_bytes(ending.join(lines).encode())
         assert run(board, script) == [f"jobs/{number}:{number}" for number in numbers]
+
+
+# Editing
+
+
+def test_the_route_makes_the_same_steps_with_its_viper_lines_taken_out():
+    """The manual advises that while working on a module."""
+    greys = "".join(f"X{i / 10}S{i % 7 * 100}\n" for i in range(51, 99))
+    text = "\n".join(LINES) + "\nG0 X5\nM4 G1\n" + greys + "G20 G91 X-.1 S1:500\nG3 X.1 I.05\n"
+    traces = []
+    for plain in False, True:
+        with VirtualBoard(machines.load("laser", homing=[]), every_step=True) as board:
+            (board.root / "jobs/a").write_text(text)
+            for folder in ("gcode", "motion", "tools") * plain:
+                for path in (board.root / "lib/inkstep" / folder).glob("*.py"):
+                    source = re.sub(r"(?m)^ *@micropython.viper\n", "", path.read_text())
+                    path.write_text(source)
+            run(board, "m.run('jobs/a')")
+        traces.append(board.rig.trace.rows())
+    assert len(traces[0]) > 4000 and np.array_equal(*traces)
