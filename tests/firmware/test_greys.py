@@ -61,11 +61,12 @@ class Row:
         assert (along[10:] - along[:-10]) / seconds == approx(self.speed, rel=0.04)
 
 
-def from_a_file(lines, **changes):
+def from_a_file(lines, script='m.run("jobs/a")', model=None, **changes):
     """The trace, and how many blocks made it."""
-    with VirtualBoard(machines.load("laser", homing=[], **changes), every_step=True) as board:
+    config = machines.load("laser", homing=[], **changes)
+    with VirtualBoard(config, model, every_step=True) as board:
         (board.root / "jobs/a").write_text("\n".join(lines))
-        (blocks,) = run(board, 'm.run("jobs/a"); report(m.engine.state[0])')
+        (blocks,) = run(board, script + "; report(m.engine.state[0])")
     return board.rig.trace.rows(), blocks
 
 
@@ -80,6 +81,16 @@ def test_from_a_sender(style):
     row = Row(**STYLES[style], speed=20)  # the test's sender fills its window only every 30 ms
     with connected("laser", homing=[]) as grbl:
         assert set(grbl.stream(row.lines, 256)) == {"ok"}
+        grbl.wait_for("Idle")
+        row.check(grbl.board.rig.trace.rows())
+
+
+def test_from_a_fast_sender_at_a_speed_that_needs_the_lines_merged():
+    row = Row(count=2000, speed=120)  # braking takes 2.4 mm, and 16 lines are 1.6 mm
+    protocols = [{"type": "grbl", "on": "uart", "baud": 921600}]
+    with connected("laser", homing=[], lookahead=16, protocols=protocols) as grbl:
+        grbl.port.tick_s = grbl.board.longest_wait_s = 0.002
+        assert set(grbl.stream(row.lines, 500)) == {"ok"}
         grbl.wait_for("Idle")
         row.check(grbl.board.rig.trace.rows())
 
@@ -101,3 +112,32 @@ def test_lines_that_are_kept_apart_burn_the_same():
 def test_corexy():
     row = Row(way=(0.8, 0.6))
     row.check(from_a_file(row.lines, kinematics={"type": "corexy"})[0])
+
+
+def test_backlash():
+    row, motors = Row(**STYLES["leftwards"]), [{"steps_per_mm": 80, "backlash": 0.1}] * 2
+    row.check(from_a_file(row.lines, model={"backlash": [0.1, 0.1]}, motors=motors)[0])
+
+
+def test_the_smallest_ring_of_pixels():
+    row, tool = Row(lengths=(0.1, 0.3), speed=20), machines.load("laser")["tool"]
+    row.check(from_a_file(row.lines, tool={**tool, "pixel_buffer": 64})[0])
+
+
+@pytest.mark.parametrize(
+    "interruption",
+    [
+        "m.hold(); machine.advance(0.3); m.resume()",
+        "m.stop(); m.move(0, 0); m.resume_job()",
+        "inkstep.reload(); machine.advance(0.1); m.configure(max_speed=200)",
+    ],
+    ids=["hold", "stop", "reload"],
+)
+def test_an_interruption_in_mid_row_leaves_no_stretch_out_and_shifts_none(interruption):
+    row = Row(count=1000, relative=True)
+    script = f'm.zero(); m.run("jobs/a", False); machine.advance(0.35); {interruption}; '
+    rows, _ = from_a_file(row.lines, script + "machine.advance(2)", lookahead=16)
+    rows = rows[np.abs(rows[:, 2] - START[1]) < STEP_MM]
+    middles = START[0] + (row.edges[1:] + row.edges[:-1]) / 2
+    powers = [rows[np.abs(rows[:, 1] - middle) < 0.02, 3].max() for middle in middles]
+    assert powers == approx(row.powers, abs=0.002)

@@ -11,7 +11,7 @@ import pytest
 from inkstep.motion import maths
 from support import run_rewritten
 
-SCRIPT = """
+CHECKING = """
 import math, random
 
 def checked(value):
@@ -39,7 +39,8 @@ from inkstep_host.machines import plan
 rng = random.Random(9)
 def spread(low, high):
     return math.exp(rng.uniform(math.log(low), math.log(high)))
-
+"""
+MACHINES = """
 for _ in range(60):
     speed, acceleration = spread(2, 2000), spread(10, 50000)
     motors = [
@@ -78,10 +79,42 @@ for _ in range(60):
         assert abs(machine.planner.position[axis] - motors[axis] * machine.planner.scales[axis]) < 2
 print(count)
 """
+WORDS = """
+laser = machines.load("laser")["tool"]
+for _ in range(60):
+    top, steps = rng.choice([1, 255, 1000, 65535]), spread(5, 1600)
+    config = machines.load(
+        "laser", tool={**laser, "max_power": top}, motors=[{"steps_per_mm": steps}] * 2,
+        soft_limits=False, chord_tolerance=rng.choice([0.003, 0.1]), homing=[],
+    )
+    lines, x = ["G91 G1 M4"], 0
+    for _ in range(8):
+        code, unit = rng.choice([("G20", 25.4), ("G21", 1)])
+        pitch = round(rng.choice([-1, 1]) * spread(0.001, 1) / unit, 9)
+        lines.append("%s F%.9f Z%.9f" % (code, spread(1, 9e8), rng.uniform(-200, 200)))
+        for _ in range(20):
+            pixels, power = rng.choice([1, 1, 2, 16]), "S%.9f" % spread(1e-4, 99 * top)
+            if rng.random() < 0.2:
+                power = "S" + ":".join("%d" % spread(1, 99 * top) for _ in range(pixels))
+            lines.append("X%.9f%s" % (pixels * pitch, power))
+            x += pixels * pitch * unit
+    machine = plan._PlannedMachine(config)
+    gcode, text = plan.Interpreter(machine), "\\n".join(lines).encode()
+    with machine.supervisor:
+        while gcode.at < len(text):
+            gcode.run(text, gcode.at)
+            machine.route.flush()
+    assert abs(machine.planner.position[0] / machine.planner.scales[0] - x) < 0.001
+print(count)
+"""
 
 
 def test_nothing_overflows_on_machines_from_the_slowest_to_the_fastest():
-    assert int(run_rewritten(SCRIPT)) > 1_000_000  # the checks were in force
+    assert int(run_rewritten(CHECKING + MACHINES)) > 1_000_000  # the checks were in force
+
+
+def test_nothing_overflows_with_inches_long_numbers_and_rows_of_any_power():
+    assert int(run_rewritten(CHECKING + WORDS)) > 1_000_000
 
 
 def test_the_arithmetic_agrees_with_pythons():

@@ -32,7 +32,7 @@ for program in open("programs"):
 
 
 def exactly(lines, laser):
-    """Each move's line, G code, mm a minute, power, whether that is dynamic, X and Y; and the end."""
+    """Each move's line, G code, feed, power, whether that is dynamic, X and Y; and the end."""
     zero = Fraction(0)
     at, shift = dict.fromkeys("XYZ", zero), dict.fromkeys("XYZ", zero)
     offsets = {system: dict.fromkeys("XYZ", zero) for system in range(54, 60)}
