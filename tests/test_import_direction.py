@@ -24,7 +24,7 @@ LAYERS = [
 # These are what a user calls. Their functions may import the feature that they are asked for.
 FRONTS = ("", "machine")
 # Modules that stock MicroPython has on all three chips or on the port that uses them.
-STOCK = {"array", "binascii", "builtins", "deflate", "errno", "gc", "io", "json", "machine", "math"}
+STOCK = {"array", "binascii", "builtins", "cmath", "deflate", "errno", "gc", "io", "json", "machine", "math"}
 STOCK |= {
     "micropython",
     "os",

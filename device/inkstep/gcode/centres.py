@@ -1,50 +1,56 @@
-"""An arc from G-code's words: I and J, or R."""
+"""An arc from G-code's words: I and J, or R. Lengths are in the move buffer's units."""
 
 from math import sqrt
 
-from inkstep.compat import TYPE_CHECKING
+from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
 from inkstep.gcode.modal import CENTRE, XY, I, J, R
-from inkstep.gcode.words import number
-from inkstep.motion.arcs import Arc
+from inkstep.motion.arcs import measure
+from inkstep.motion.moves import CLOCKWISE, PER_MM
 
 if TYPE_CHECKING:
     from array import array
 
-    from inkstep.motion.moves import Vector
+    from inkstep.motion.arcs import Detail
+
+_MOST_GROWTH = const(5000)
 
 
-def arc_of(
-    values: "array[int]", seen: int, start: "Vector", end: "Vector", clockwise: bool, unit_mm: float
-) -> Arc:
+def _length(values: "array[int]", letter: int, inches: bool) -> int:
+    whole, fraction = values[3 * letter + 1], values[3 * letter + 2]
+    if inches:
+        size = whole * 254000 + (fraction + 1968) // 3937
+    else:
+        size = whole * 10000 + (fraction + 50000) // 100000
+    return -size if values[3 * letter] else size
+
+
+def detail_of(values: "array[int]", seen: int, dx: int, dy: int, kind: int, inches: bool) -> "Detail":
+    """The arc that ends (dx, dy) from its start."""
     if not seen & XY:
         raise MachineError("an arc needs X or Y", 32)
     if not seen & CENTRE:
         raise MachineError("an arc needs I and J, or R", 35)
-    rounding = 0.03 if unit_mm == 1 else 0.08  # of two decimals, and of three in inches
+    rounding = 800 if inches else 300  # of three decimals in inches, and of two in mm
     if seen & 1 << R:
-        i, j = _by_radius(number(values, R) * unit_mm, start, end, clockwise, rounding)
+        i, j = _by_radius(_length(values, R, inches), dx, dy, kind == CLOCKWISE, rounding)
     else:
-        i = number(values, I) * unit_mm if seen & 1 << I else 0
-        j = number(values, J) * unit_mm if seen & 1 << J else 0
-    arc = Arc(start, end, (start[0] + i, start[1] + j), clockwise)
-    growth = abs(arc.growth)
-    if not arc.radius or (growth > rounding and growth > min(0.5, arc.radius / 1000)):
+        i = _length(values, I, inches) if seen & 1 << I else 0
+        j = _length(values, J, inches) if seen & 1 << J else 0
+    radius, sweep, growth = measure(complex(i, j), complex(dx, dy), kind == CLOCKWISE)
+    if not (i or j) or (abs(growth) > rounding and abs(growth) > min(_MOST_GROWTH, radius / 1000)):
         message = "impossible arc: it starts %.3f mm from its centre and ends %.3f mm from it"
-        raise MachineError(message % (arc.radius, arc.radius + arc.growth), 33)
-    return arc
+        raise MachineError(message % (radius / PER_MM, (radius + growth) / PER_MM), 33)
+    return i, j, int(radius), int(radius * sweep), int(growth)
 
 
-def _by_radius(
-    radius: float, start: "Vector", end: "Vector", clockwise: bool, rounding: float
-) -> "Vector":
+def _by_radius(radius: int, dx: int, dy: int, clockwise: bool, rounding: int) -> "tuple[int, int]":
     """The centre, from the start. A negative radius takes the long way round."""
-    dx, dy = end[0] - start[0], end[1] - start[1]
-    half = sqrt(dx * dx + dy * dy) / 2
+    half = abs(complex(dx, dy)) / 2
     if not half or half > abs(radius) + rounding:
         message = "no arc of radius %g joins points %.3f mm apart"
-        raise MachineError(message % (abs(radius), 2 * half), 34 if half else 33)
+        raise MachineError(message % (abs(radius) / PER_MM, 2 * half / PER_MM), 34 if half else 33)
     across = sqrt(max(0, (radius - half) * (radius + half))) / (2 * half)
     if clockwise != (radius < 0):
         across = -across
-    return dx / 2 - dy * across, dy / 2 + dx * across
+    return round(dx / 2 - dy * across), round(dy / 2 + dx * across)

@@ -11,10 +11,10 @@ from array import array
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError, OutOfBounds
 from inkstep.gcode import codes, modal, words
-from inkstep.gcode.centres import arc_of
+from inkstep.gcode.centres import detail_of
 from inkstep.gcode.codes import ACTION, STOP, code_name
 from inkstep.gcode.modal import AT, DISTANCE, HALF, MOTION, SPINDLE, SYSTEM, UNITS, ZERO
-from inkstep.motion.moves import CLOCKWISE, FEED_PER_MM_S, FULL, LINE, ORIGIN, PER_MM
+from inkstep.motion.moves import FEED_PER_MM_S, FULL, LINE, ORIGIN
 from inkstep.motion.route import MOST_OF_A_LINE
 
 if TYPE_CHECKING:
@@ -124,16 +124,12 @@ class Interpreter:
             given |= 1 << group
         return given
 
-    def add_arc(self, slot: int, seen: int, x: int, y: int, changed: int) -> int:
-        """For `settle`: work out the arc from (x, y) to the new position. Returns the move's kind."""
-        state = self.modes
-        start = (x - ORIGIN) / PER_MM, (y - ORIGIN) / PER_MM
-        end = (state[AT] - ORIGIN) / PER_MM, (state[AT + 1] - ORIGIN) / PER_MM
-        if changed and start == end:  # a sliver too short to show, and not a full circle
+    def add_arc(self, slot: int, seen: int, dx: int, dy: int, changed: int) -> int:
+        """For `settle`: work out the arc that ends (dx, dy) further on. Returns the move's kind."""
+        if changed and not (dx or dy):  # a sliver too short to show, and not a full circle
             return LINE
-        kind, unit_mm = state[MOTION] // 10, 25.4 if state[UNITS] == modal.G20 else 1
-        arc = arc_of(self.values, seen, start, end, kind == CLOCKWISE, unit_mm)
-        self.machine.moves.detail[slot] = arc
+        kind, inches = self.modes[MOTION] // 10, self.modes[UNITS] == modal.G20
+        self.machine.moves.detail[slot] = detail_of(self.values, seen, dx, dy, kind, inches)
         return kind
 
     # Coordinates

@@ -193,7 +193,7 @@ def settle(
         # The move
         kind = motion // 10
         if kind > line and seen & (XY | Z):
-            kind = int(interpreter.add_arc(head, seen, x, y, changed))
+            kind = int(interpreter.add_arc(head, seen, state[AT] - x, state[AT + 1] - y, changed))
         elif state[AT] == x and state[AT + 1] == y:
             kind = -1
         if seen & XY and not state[ADRIFT]:

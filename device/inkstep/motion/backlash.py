@@ -1,17 +1,19 @@
 """Backlash compensation: before a motor reverses, the machine stops and takes up its slack."""
 
-from math import pi
+from math import atan2, pi
 
 from inkstep.compat import TYPE_CHECKING
-from inkstep.motion import blocks, paths, planner
+from inkstep.motion import blocks, matrix, paths, planner
+from inkstep.motion.arcs import arc_at
 from inkstep.motion.engine import BACKWARD
 from inkstep.motion.moves import PER_MM
 from inkstep.motion.speeds import ONE
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
 
-    from inkstep.motion.arcs import Arc
+    from inkstep.motion.moves import Moves
     from inkstep.system.settings import Config
     from inkstep.system.supervisor import Supervisor
 
@@ -34,10 +36,10 @@ class Planner(planner.Planner):
         self._face(self._reverses(0, to_a), self._reverses(1, to_b), tag)
         self.plain_line(to_a, to_b, length, a, b, feed, tag)
 
-    def arc(self, shape: "Sequence[int]", terms: "Sequence[int]", leaving: "Sequence[int]") -> None:
+    def arc(self, shape: "Sequence[int]", *terms: "Any") -> None:  # type: ignore[override]
         self.wait_for_room()
         self._face(self._reverses(0, shape[0]), self._reverses(1, shape[1]), self.tag)
-        super().arc(shape, terms, leaving)
+        super().arc(shape, *terms)
 
     def _reverses(self, axis: int, substeps: int) -> int:
         """The slack that a motor must take up, in 256ths of a step, before it moves this far."""
@@ -63,12 +65,13 @@ class Planner(planner.Planner):
 
 
 class Paths(paths.Paths):
-    def add_arc(self, arc: "Arc", feed: int) -> None:
+    def arc(self, moves: "Moves", slot: int) -> None:
         """Split an arc wherever a motor reverses."""
+        arc, (ax, ay, _, _) = arc_at(moves, slot), matrix.of(self.kinematics)
         start = arc.start
-        for end in list(arc.extremes()) + [arc.end]:
+        for end in list(arc.extremes(atan2(ay, ax))) + [arc.end]:
             part = arc.to(start, end)
             if part.sweep > pi:  # rounding has put the end behind the start
                 part.sweep = 1e-9
-            super().add_arc(part, feed)
+            self.circles.mend(part, moves.feed[slot] or self.usual_feed)
             start = end

@@ -15,7 +15,7 @@ from struct import pack_into
 from inkstep.compat import TYPE_CHECKING, const, micropython, ptr32
 from inkstep.motion.maths import scale
 from inkstep.motion.moves import FEED_PER_MM_S, PER_MM
-from inkstep.motion.speeds import FASTEST, ONE, TOP, acceleration, plan, top_speed
+from inkstep.motion.speeds import FASTEST, ONE, TOP, acceleration, arc_share, arc_speed, plan, top_speed
 
 if TYPE_CHECKING:
     from inkstep.motion.engine import Engine
@@ -129,7 +129,7 @@ def add_line(
     queue[shape + 2] = queue[shape + 3] = 0  # for a third and a fourth motor
     queue[shape + 4], queue[shape + 5] = words[PIXELS], words[FIRST_PIXEL]
     period = int(scale(words[_PERIOD_PER_LENGTH], length, beats << 4)) + 1
-    add_block(
+    _add_block(
         words,
         queue,
         state,
@@ -148,7 +148,33 @@ def add_line(
 
 
 @micropython.viper
-def add_block(
+def add_arc(
+    words: ptr32,
+    queue: ptr32,
+    state: ptr32,
+    sharp: object,
+    shape: object,
+    beats: int,
+    radius: int,
+    length: int,
+    reach: int,
+    a: int,
+    b: int,
+    feed: int,
+    tag: int,
+) -> object:
+    for i in range(6):
+        queue[words[NEXT] + SHAPE + i] = int(shape[i])  # type: ignore[index]
+    radius_us = int(scale(words[_US_PER_LENGTH], radius, 65536)) + 1
+    span_us = int(scale(words[_US_PER_LENGTH], length, 65536)) + 1
+    limit = int(arc_speed(state, reach, radius_us))
+    share = int(arc_share(state, reach, radius_us, limit))
+    period = int(scale(words[_PERIOD_PER_LENGTH], length, beats >> 4)) + 1
+    _add_block(words, queue, state, sharp, ARC, tag, feed, beats, period, span_us, limit, share, a, b)
+
+
+@micropython.viper
+def _add_block(
     words: ptr32,
     queue: ptr32,
     state: ptr32,
@@ -200,13 +226,6 @@ def add_dwell(
     pack_into("4i", queue, 4 * (block + TAG), tag, 0, 0, 0)
     words[NEXT] = (block + WORDS) % words[_END]
     words[FRESH] += 1
-
-
-def arc_period(words: "array[int]", length_mm: float, length: int) -> "tuple[int, int]":
-    """The PERIOD and the span of an arc that is `length` 256ths of a beat long."""
-    units = length_mm * PER_MM
-    period = int(min(units * words[_PERIOD_PER_LENGTH] * 16 / length, FASTEST)) + 1
-    return period, int(min(units * words[_US_PER_LENGTH] / 65536, _LONGEST_US)) + 1
 
 
 @micropython.viper

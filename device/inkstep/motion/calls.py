@@ -81,7 +81,7 @@ class Calls:
             arc = Arc(self.moves.target(), (x, y), (centre_x, centre_y), clockwise)
             if not abs(arc.growth) <= 0.5:
                 raise MachineError("the arc's ends are not equally far from its centre", 33)
-            self._write(CLOCKWISE if clockwise else COUNTERCLOCKWISE, (x, y), speed, arc)
+            self._write(CLOCKWISE if clockwise else COUNTERCLOCKWISE, (x, y), speed, arc.detail())
             self._send()
 
     def circle(

@@ -13,7 +13,7 @@ from math import sqrt
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import OutOfBounds
 from inkstep.motion import paths
-from inkstep.motion.arcs import distance
+from inkstep.motion.arcs import arc_at, distance
 from inkstep.motion.moves import FARTHEST_MM, LINE
 
 if TYPE_CHECKING:
@@ -65,10 +65,11 @@ class Paths(paths.Paths):
             self._check(start, end, _straight(start, end), distance(start, end), 1)
         return self.radius_mm
 
-    def check_arc(self, arc: "Arc") -> None:
-        super().check_arc(arc)
+    def check_arc(self, moves: "Moves", slot: int) -> None:
+        super().check_arc(moves, slot)
+        arc = arc_at(moves, slot)
         self._check(arc.start, arc.end, *_round(arc))
-        arc.room_mm = self.radius_mm
+        moves.detail[slot] += (self.radius_mm,)
 
     def lines(self, moves: "Moves", row: "tuple[int, int] | None") -> None:
         """Queue the line at the buffer's tail. Travel is straight for the motors instead."""
@@ -100,9 +101,10 @@ class Paths(paths.Paths):
                 planner.go(piece[0], piece[1], feed)
         self.motors, self.stranded = planner.target, ()
 
-    def arc(self, arc: "Arc", feed: int) -> None:
+    def arc(self, moves: "Moves", slot: int) -> None:
+        arc, feed, room_mm = arc_at(moves, slot), moves.feed[slot], moves.detail[slot][-1]
         point, length_mm, most = _round(arc)
-        for piece in self._cut(self.planner.target, arc.end, point, length_mm, most, arc.room_mm):
+        for piece in self._cut(self.planner.target, arc.end, point, length_mm, most, room_mm):
             self.planner.go(piece[0], piece[1], feed or self.usual_feed)
 
     def _check(

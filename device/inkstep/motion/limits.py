@@ -4,10 +4,10 @@
 # mypy: disable-error-code="attr-defined, index, arg-type"
 from inkstep.compat import TYPE_CHECKING, micropython, ptr32
 from inkstep.errors import OutOfBounds
+from inkstep.motion.arcs import arc_at
 from inkstep.motion.moves import DWELL, FARTHEST_MM, LINE, to_units
 
 if TYPE_CHECKING:
-    from inkstep.motion.arcs import Arc
     from inkstep.motion.moves import Moves, Vector
     from inkstep.system.settings import Config
 
@@ -52,7 +52,7 @@ class Limits:
             start, end = moves.point(slot - 1), moves.point(slot)
             moves.detail[slot] = self.check_line(start, end, kind != LINE)
         elif kind < DWELL:
-            self.check_arc(moves.detail[slot])
+            self.check_arc(moves, slot)
 
     def check(self, point: "Vector") -> None:
         x, y = point
@@ -67,9 +67,11 @@ class Limits:
         self.check(end)
         return 0
 
-    def check_arc(self, arc: "Arc") -> None:
-        (x, y), bounds = arc.centre, self.bounds
-        if min(x - bounds[0], y - bounds[1], bounds[2] - x, bounds[3] - y) < arc.radius + 0.5:
-            for point in arc.extremes():  # as the whole circle may not fit
+    def check_arc(self, moves: "Moves", slot: int) -> None:
+        x, y, box, detail = moves.x[slot], moves.y[slot], self.box, moves.detail[slot]
+        stray = min(2 * detail[2], detail[3]) + abs(detail[4])  # the most, from its end
+        if min(x - box[0], y - box[1], box[2] - x, box[3] - y) < stray:
+            arc = arc_at(moves, slot)
+            for point in arc.extremes():
                 self.check(point)
             self.check(arc.end)

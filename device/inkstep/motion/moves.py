@@ -60,7 +60,7 @@ class Moves:
         self.line = array("i", blank)  # of a job, for checkpoints; 0 outside one
         self.pixels = array("i", blank)  # in a raster row, how many this move has
         self.span = array("i", [1] * size)  # how many moves, from this one on, are merged into one
-        self.detail: list[Any] = [None] * size  # an arc's Arc, or a dwell's seconds
+        self.detail: list[Any] = [None] * size  # a dwell's seconds, or an arc's; see arcs.py
         laser = config["tool"]["type"] == "laser"
         greys = max(16 * size, config["tool"].get("pixel_buffer", 0)) if laser else 1
         self.greys, self.greys_mask = array("H", bytes(2 * greys)), greys - 1  # a ring too

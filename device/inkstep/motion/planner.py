@@ -22,11 +22,10 @@ The motors are a and b. `a, b` alone is a heading: how far each moves per mm of 
 # mypy: disable-error-code="return"
 from array import array
 from math import sqrt
-from struct import pack_into
 
 from inkstep.compat import TYPE_CHECKING, micropython
 from inkstep.motion import blocks, speeds
-from inkstep.motion.blocks import add_block, add_line, look_back
+from inkstep.motion.blocks import add_arc, add_line, look_back
 from inkstep.motion.engine import STOP_DEAD
 from inkstep.motion.moves import PER_MM
 from inkstep.motion.speeds import FASTEST, ONE, TOP
@@ -124,14 +123,27 @@ class Planner:
             self.publish()
         self.target = target
 
-    def arc(self, shape: "Sequence[int]", terms: "Sequence[int]", leaving: "Sequence[int]") -> None:
-        """Plan an arc that arcs.py has worked out. It ends with the heading `leaving`."""
+    def arc(
+        self,
+        shape: "Sequence[int]",
+        beats: int,
+        radius: int,
+        length: int,
+        reach: int,
+        entering: "Sequence[int]",
+        leaving: "Sequence[int]",
+        feed: int,
+    ) -> None:
+        """Plan an arc, whose `shape` and `beats` circles.py has worked out for the engine.
+
+        Its heading goes from `entering` to `leaving`, and neither motor's part exceeds `reach`.
+        """
         self.wait_for_room()
-        pack_into("6i", self.queue, 4 * (self.words[blocks.NEXT] + blocks.SHAPE), *shape)
-        add_block(self.words, self.queue, self.state, self.sharp, blocks.ARC, self.tag, *terms)
+        a, b = entering
+        add_arc(self.words, self.queue, self.state, self.sharp, shape, beats, radius, length, reach,
+                a, b, feed, self.tag)  # fmt: skip
         self.state[speeds.LAST_HEADING] = leaving[0] + speeds.BIAS
         self.state[speeds.LAST_HEADING + 1] = leaving[1] + speeds.BIAS
-        self.position = self.position[0] + shape[0], self.position[1] + shape[1]
 
     def dwell(self, seconds: float) -> None:
         """Queue a wait at a standstill."""

@@ -97,15 +97,10 @@ class Route(Check):
         tool.set((setting & FULL) / FULL, setting & DYNAMIC > 0)
         if kind <= LINE:
             self.paths.lines(moves, tool.load_row(moves) if moves.pixels[slot] else None)
-        else:
-            self._plan_other(slot)
-        return True
-
-    def _plan_other(self, slot: int) -> None:
-        moves = self.moves
-        kind, detail = moves.kind[slot], moves.detail[slot]
-        moves.tail, moves.detail[slot] = (slot + 1) & moves.mask, None
+            return True
+        moves.tail = (slot + 1) & moves.mask
         if kind < DWELL:
-            self.paths.arc(detail, moves.feed[slot])
+            self.paths.arc(moves, slot)
         elif kind == DWELL:
-            self.planner.dwell(detail)
+            self.planner.dwell(moves.detail[slot])
+        return True

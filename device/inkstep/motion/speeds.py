@@ -7,8 +7,8 @@ They are made for every block, so they are in viper, with 32-bit integers:
     shares     of the machine's acceleration. ONE is all of it.
     span_us    a block's length, as the microseconds that it would take at max_speed
 
-blocks.py asks `top_speed`, `plan` and `acceleration` about each line, in that order. An arc gets its
-top speed and its share from arcs.py instead, and then asks the other two.
+blocks.py asks `top_speed`, `plan` and `acceleration` about each line, in that order. For an arc,
+`arc_speed` and `arc_share` take the place of the first.
 """
 
 from inkstep.compat import const, micropython, ptr32
@@ -38,6 +38,23 @@ BIAS = const(65536)  # added to the signed words, as a 64-bit MicroPython reads 
 def top_speed(state: ptr32, a: int, b: int) -> int:
     """The speed that both motors allow along a heading. A lower feed takes its place."""
     return int(most_along(a, b, TOP, state[SPEEDS], state[SPEEDS + 1]))
+
+
+@micropython.viper
+def arc_speed(state: ptr32, reach: int, radius_us: int) -> int:
+    """The top speed on an arc. It has to suit every heading, so both motors count as at `reach`."""
+    speed = int(top_speed(state, reach, reach))
+    most = int(most_along(reach, reach, ONE, state[SHARES], state[SHARES + 1])) * TURN_PERCENT // 100
+    pull = int(scale(speed * speed // radius_us, ONE, state[BRISK]))
+    return int(root(scale(speed * speed, most, pull), speed)) if pull > most else speed
+
+
+@micropython.viper
+def arc_share(state: ptr32, reach: int, radius_us: int, speed: int) -> int:
+    """The share that turning at that speed leaves, at right angles, for speeding up and braking."""
+    most = int(most_along(reach, reach, ONE, state[SHARES], state[SHARES + 1]))
+    pull = int(scale(speed * speed // radius_us, ONE, state[BRISK]))
+    return int(root(most * most - pull * pull, most)) if pull < most else 1
 
 
 @micropython.viper

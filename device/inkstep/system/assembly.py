@@ -4,8 +4,8 @@ import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
 from inkstep.motion.engine import SWITCH_COUNT
+from inkstep.motion.matrix import is_matrix
 from inkstep.motion.moves import Moves
-from inkstep.motion.paths import is_matrix
 from inkstep.motion.route import Route
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from inkstep.gcode.interpreter import Interpreter
 from inkstep.gcode.modal import ADRIFT, KNOWN, XY
 from inkstep.motion import moves as buffer
-from inkstep.motion.arcs import Arc
+from inkstep.motion.arcs import Arc, arc_at
 from inkstep.motion.calls import Calls
 from inkstep.motion.limits import Limits
 from inkstep.motion.moves import Moves
@@ -43,7 +43,7 @@ def written(moves: Moves, first: int, first_grey: int, max_power: float) -> Iter
             moves.feed[slot] / buffer.FEED_PER_MM_S or None,
             powers,
             bool(setting & buffer.DYNAMIC),
-            detail if buffer.LINE < kind < buffer.DWELL else None,
+            arc_at(moves, slot) if buffer.LINE < kind < buffer.DWELL else None,
             detail if kind == buffer.DWELL else 0.0,
         )
 
