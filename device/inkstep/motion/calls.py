@@ -110,11 +110,10 @@ class Calls:
                 raise MachineError("raster rows need a laser")
             if not 0 < len(powers) <= most:
                 raise MachineError("a raster move takes 1 to %d pixels" % most, 4)
-            self.route.flush()  # so that the ring of greys is empty
-            greys, moves.greys_tail = moves.greys, 0
+            self.route.flush()
+            moves.clear_greys(len(powers))
             for i, power in enumerate(powers):
-                greys[i] = max(0, min(int(power), 65535))
-            moves.greys_head = 0
+                moves.greys[i] = max(0, min(int(power), 65535))
             slot = self._write(LINE, (x, y), speed)
             moves.tool[slot] |= GREYS
             moves.pixels[slot] = len(powers)

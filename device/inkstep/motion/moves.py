@@ -61,13 +61,20 @@ class Moves:
         self.pixels = array("i", blank)  # in a raster row, how many this move has
         self.span = array("i", [1] * size)  # how many moves, from this one on, are merged into one
         self.detail: list[Any] = [None] * size  # a dwell's seconds, or an arc's; see arcs.py
-        laser = config["tool"]["type"] == "laser"
-        greys = max(16 * size, config["tool"].get("pixel_buffer", 0)) if laser else 1
-        self.greys, self.greys_mask = array("H", bytes(2 * greys)), greys - 1  # a ring too
-        self.head = self.greys_head = self.greys_tail = 0
+        self.head = self.greys_mask = 0
+        self.clear_greys(16 * self.mask if config["tool"]["type"] == "laser" else 1)
         # These go into the moves that are written from now on.
         self.setting = self.number = 0
         self.place(config["start"])
+
+    def clear_greys(self, count: int) -> None:
+        """Empty the ring of `greys`, and see that it has room for so many."""
+        self.greys_head = self.greys_tail = 0
+        if not self.greys_mask or count > self.greys_mask:
+            size = 2
+            while size < count + 1:
+                size *= 2
+            self.greys, self.greys_mask = array("H", range(size)), size - 1
 
     def place(self, point: "Vector") -> None:
         """Drop every move, and carry on from `point`."""

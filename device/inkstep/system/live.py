@@ -1,32 +1,60 @@
-"""`inkstep.reload()`: swap in edited modules while the engine keeps its position."""
+"""`inkstep.reload()`: swap in edited modules while the engine keeps its position.
+
+The old code runs until the new has been loaded, and the heap has no room for all of both. So only
+the machine's own modules and the edited ones are loaded now, and the others when they are next used.
+"""
 
 import gc
+import os
 import sys
 
 import inkstep
 
 # These hold the hardware, or the handle itself. Editing them takes a reset.
-_KEPT = (
-    "ports",
-    "motion.engine",
-    "compat",
-    "errors",
-    "small",
-    "system.mounted",
-    "system.retention",
-)
+_KEPT = "ports motion.engine compat errors system.small system.mounted system.retention"
+# Mostly machine code, and large. They stay, up to the first that is edited: none imports a later one.
+_LARGE = "motion.maths motion.moves gcode.words gcode.modal motion.merge motion.speeds"
+_LARGE += " motion.matrix motion.blocks"
 
 
-def _forget() -> "dict[str, object]":
+def _edited(name: str) -> bool:
+    """Whether a module may be anything but the one that was installed, or may have been."""
+    path = name.replace(".", "/")
+    installed = inkstep.ROOT + "lib/" + path
+    loaded = getattr(sys.modules.get(name), "__file__", ".mpy")
+    if not loaded.endswith(".mpy") or loaded.startswith("inkstep/"):  # the second is mounted
+        return True
+    for file in installed + ".py", installed + "/__init__.py", path + ".py", path + ".mpy":
+        try:
+            return bool(os.stat(file))
+        except OSError:
+            pass
+    try:
+        with open(installed + ".mpy", "rb") as stream:
+            stream.seek(-17, 2)
+            return stream.read(9) != b"\ninkstep "  # the host's mark
+    except OSError:
+        return False
+
+
+def _stale() -> "list[str]":
+    """The loaded modules that a reload replaces."""
+    large = []
+    for name in _LARGE.split():
+        if _edited("inkstep." + name):
+            break
+        large.append(name)
     names = [name for name in sys.modules if name.startswith("inkstep.")]
-    old: dict[str, object] = {}
+    kept = _KEPT.split() + large
+    return [name for name in names if not any(name[8:].startswith(each) for each in kept)]
+
+
+def _forget(names: "list[str]") -> None:
     for name in names:
-        if not any(name[8:].startswith(kept) for kept in _KEPT):
-            old[name] = sys.modules.pop(name)
-    for name in old:  # `from inkstep import x` looks here first
+        sys.modules.pop(name)
         if name.count(".") == 1 and hasattr(inkstep, name[8:]):
-            delattr(inkstep, name[8:])
-    return old
+            delattr(inkstep, name[8:])  # `from inkstep import x` looks here first
+    gc.collect()
 
 
 def reload() -> None:
@@ -37,8 +65,9 @@ def reload() -> None:
     try:
         setting = running.rest()
         runner = running.runner if running.runner and running.runner.active() else None
-        gc.collect()  # old and new code need the room
-        old, new = _forget(), None
+        running.runner, stale, new = runner, _stale(), None
+        old = {name: sys.modules[name] for name in stale if _edited(name)}
+        _forget(stale)
         try:
             for name in old:
                 __import__(name)
@@ -48,8 +77,8 @@ def reload() -> None:
             new = Machine(running.engine, running.config, running)
         finally:
             if not new:
-                _forget()
-                sys.modules.update(old)  # type: ignore[arg-type]
+                _forget(_stale())
+                sys.modules.update(old)
                 running.close()
                 new = type(running)(running.engine, running.config, running)
             new.moves.setting = setting
