@@ -56,7 +56,7 @@ class Machine(Calls):
         try:
             from inkstep.system import assembly
 
-            assembly.build(self, bool(old and old.motors.on))
+            assembly.build(self, bool(old and old.motors.on), old.route.hooks if old else [])
             if old:
                 self.supervisor.homed = old.supervisor.homed
                 self.supervisor.alarm = old.supervisor.alarm

@@ -52,6 +52,20 @@ class Calls:
             self._write(LINE, (x, y), speed)
             self._send()
 
+    def polyline(
+        self, x: float, y: float, corners: "Sequence[Vector]" = (), speed: "float | None" = None
+    ) -> None:
+        """Draw to (x, y) by way of `corners`. Unlike single lines, these may be merged."""
+        with self.claim:
+            points, start = list(corners) + [(x, y)], self.moves.target()
+            for point in points:  # so that a refusal moves nothing
+                self.paths.check_line(start, point)
+                start = point
+            for point in points:
+                self._write(LINE, point, speed)
+                self.route.admit()
+            self.route.flush()
+
     def arc(
         self,
         x: float,
@@ -66,7 +80,7 @@ class Calls:
             arc = Arc(self.moves.target(), (x, y), (centre_x, centre_y), clockwise)
             if not abs(arc.growth) <= 0.5:
                 raise MachineError("the arc's ends are not equally far from its centre", 33)
-            self._write(CLOCKWISE if clockwise else COUNTERCLOCKWISE, (x, y), speed, arc)
+            self._write(CLOCKWISE if clockwise else COUNTERCLOCKWISE, (x, y), speed, arc.detail())
             self._send()
 
     def circle(
@@ -97,11 +111,10 @@ class Calls:
                 raise MachineError("raster rows need a laser")
             if not 0 < len(powers) <= most:
                 raise MachineError("a raster move takes 1 to %d pixels" % most, 4)
-            self.route.flush()  # so that the ring of greys is empty
-            greys, moves.greys_tail = moves.greys, 0
+            self.route.flush()
+            moves.clear_greys(len(powers))
             for i, power in enumerate(powers):
-                greys[i] = max(0, min(int(power), 65535))
-            moves.greys_head = 0
+                moves.greys[i] = max(0, min(int(power), 65535))
             slot = self._write(LINE, (x, y), speed)
             moves.tool[slot] |= GREYS
             moves.pixels[slot] = len(powers)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 # On a small heap, these modules are dropped after each use.
 PASSING = (
     "system.settings system.storage system.assembly jobs.waypoints motion.spline motion.homing "
-    "ports.rp2_program protocols.grbl.commands protocols.grbl.settings planning wiring"
+    "ports.rp2_program protocols.grbl.commands protocols.grbl.settings page1 page2 page3 page4"
 )
 
 small_heap = False

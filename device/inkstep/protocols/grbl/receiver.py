@@ -111,6 +111,8 @@ class Receiver:
                 self.read(self.now_ms())
         finally:
             self.locked = self.expecting = False
+        if self.asked:  # the report goes ahead of the replies to the lines that came after it
+            self.receive(self.now_ms())
 
     def notice_port(self, now_ms: int) -> None:
         """The computer has opened or closed the port."""
@@ -201,7 +203,8 @@ class Receiver:
 
     def cancel_jog(self) -> None:
         """Start braking. `work` does the rest."""
-        self.stale = self.lines.count()  # the jogs among them are still answered, but not made
+        # The jogs among the lines that are owed a reply still get it, but are not made.
+        self.stale = self.lines.count() + self.answering
         if self.supervisor.busy and self.machine.planner.room() <= 1:
             self.supervisor.cancel()  # a jog waits for room, which a hold would never make
         self.supervisor.hold("jog")

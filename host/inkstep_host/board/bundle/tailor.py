@@ -14,13 +14,10 @@ Cuts = dict[str, str | None]
 
 # curved.py can follow any kinematics, so a machine that needs it can do without the matrix.
 ONLY_CURVED: Cuts = {
-    "motion.paths:is_matrix": "return False",
+    "motion.matrix:is_matrix": "return False",
     "motion.paths:Paths._prepare": None,
     "motion.paths:Paths.lines": None,
     "motion.paths:Paths.arc": None,
-    "motion.paths:Paths.add_arc": None,
-    "motion.arcs:add_arc": "pass",
-    "motion.arcs:Arc.to": None,
     "motion.planner:Planner.arc": None,
 }
 NO_LASER: Cuts = {
