@@ -8,6 +8,7 @@ import argparse
 import ast
 import math
 import os
+import re
 import sys
 import zlib
 
@@ -34,13 +35,41 @@ BLACK_PILL_HEAP = 85 * KB
 SHRINK = """\
 import gc
 gc.collect()
-_ballast = bytearray(gc.mem_free() + gc.mem_alloc() - %d)
+_ballast = bytearray(gc.mem_free() + gc.mem_alloc() - _drive - %d)
+"""
+# Before that, with --fat: moves the files from littlefs to FAT, as a Black Pill has them. The drive
+# is in RAM, and is no part of the heap.
+TO_FAT = """\
+import os, vfs
+_drive = 256 * 512
+class Flash:
+    data = memoryview(bytearray(256 * 512))
+    def readblocks(self, n, to): to[:] = self.data[n * 512 : n * 512 + len(to)]
+    def writeblocks(self, n, data): self.data[n * 512 : n * 512 + len(data)] = data
+    def ioctl(self, op, _): return 256 if op == 4 else 512 * (op == 5)
+def copy(path):
+    for name, kind, *_ in os.ilistdir(path):
+        if kind == 0x4000 and name != "fat":
+            os.mkdir("/fat" + path + name)
+            copy(path + name + "/")
+        elif kind == 0x8000:
+            with open(path + name, "rb") as old, open("/fat" + path + name, "wb") as new:
+                while data := old.read(256):
+                    new.write(data)
+vfs.VfsFat.mkfs(Flash())
+fat = vfs.VfsFat(Flash())
+vfs.mount(fat, "/fat")
+copy("/")
+vfs.umount("/fat")
+vfs.umount("/")
+vfs.mount(fat, "/")
+del copy, fat, os, vfs, Flash
 """
 OPEN = """\
 import gc, inkstep, time
 def used():
     gc.collect()
-    return gc.mem_alloc() - len(_ballast)
+    return gc.mem_alloc() - len(_ballast) - _drive
 m = inkstep.open()
 print(used())
 """
@@ -76,6 +105,7 @@ while getattr(m.runner, "from_button", False):
     time.sleep_ms(20)
 m.wait()
 """
+PROGRESS = re.compile(r"\[MSG:checking \S+: \d+ %\]\s*")  # of a check that takes over a second
 _SWITCH_STEPS = 20  # from where the motors are at power-on
 
 
@@ -138,37 +168,40 @@ def homes(config: Table) -> bool:
     return bool(config["homing"]) and direct and config["motors"][0]["type"] == "stepdir"
 
 
-def small_pico(config: Table, contents: bundle.Contents, heap: int) -> EmulatedPico:
+def small_pico(config: Table, contents: bundle.Contents, heap: int, fat: bool) -> EmulatedPico:
     """A Pico with that bundle, that much heap and the short jobs, just powered on."""
     files = bundle.build(config, boards.load("pico"), "armv6m", contents)
     del files["main.py"]
-    files["boot.py"] = (SHRINK % heap).encode() + files["boot.py"]
+    files["boot.py"] = ((TO_FAT if fat else "_drive = 0\n") + SHRINK % heap).encode() + files[
+        "boot.py"
+    ]
     pico = EmulatedPico(None, files | short_jobs(config)[0])
     wire_inputs(pico, config)
     return pico
 
 
-def whole_run(config: Table, contents: bundle.Contents, heap: int, path: str) -> bool:
+def whole_run(config: Table, contents: bundle.Contents, heap: int, fat: bool, path: str) -> bool:
     """A job as the machine file has it run, which for an arm is with homing before and after."""
-    pico = small_pico(contents.trim(config), contents, heap)
+    pico = small_pico(contents.trim(config), contents, heap, fat)
     pico.exec(OPEN)
     said = pico.exec(f"m.run({path!r}); print(m.state, m.homed, m.motors.on, used())", 30)
-    times = [time for time, _ in pico.duties("pen")]
+    said, times = PROGRESS.sub("", said), [time for time, _ in pico.duties("pen")]
     claim = f"{path} in {heap // KB} KB: {said.strip()}; pen down for {times[-1] - times[-2]:.2f} s"
     return verdict(claim, said.startswith("idle True False"))
 
 
-def heap_in_use(config: Table, contents: bundle.Contents, heap: int) -> tuple[int, int]:
+def heap_in_use(config: Table, contents: bundle.Contents, heap: int, fat: bool) -> tuple[int, int]:
     """Use the machine in a heap of that size. Returns the bytes in use when open, and at most.
 
     Raises BoardError if anything fails. The second round meets a heap in pieces.
     """
     config = contents.trim(config)
     jobs, end = short_jobs(config)
-    pico = small_pico(config, contents, heap)
+    pico = small_pico(config, contents, heap, fat)
 
     def run(code: str) -> str:
         said = pico.exec(code, limit_s=30)
+        said = PROGRESS.sub("", said)
         if "Error" in said or "[MSG" in said:  # from the background
             raise BoardError(said)
         return said
@@ -207,11 +240,14 @@ def main() -> int:
     parser.add_argument("machines", nargs="*", metavar="MACHINE")
     parser.add_argument("--heap", type=int, metavar="KB", help="try only this size of heap")
     parser.add_argument("--whole-run", metavar="JOB", help="only run jobs/JOB on arm, with homing")
+    parser.add_argument("--fat", action="store_true", help="keep the files on FAT, not littlefs")
     args = parser.parse_args()
     if args.whole_run:
         arm, heap = machines.load("arm"), args.heap * KB if args.heap else BLACK_PILL_HEAP
         fitted = for_black_pill(arm)
-        return int(not (fitted and whole_run(arm, fitted[0], heap, "jobs/" + args.whole_run)))
+        return int(
+            not (fitted and whole_run(arm, fitted[0], heap, args.fat, "jobs/" + args.whole_run))
+        )
     names = args.machines or sorted(path.stem for path in resources.MACHINES.glob("*.toml"))
     configs = {name: machines.load(name) for name in names}
     met, small = [], {}
@@ -250,7 +286,7 @@ def main() -> int:
         for heap in [args.heap * KB] if args.heap else heaps:
             claim, works = f"{name} works in {heap // KB} KB of heap", True
             try:
-                opened, most = heap_in_use(config, fitted[0], heap)
+                opened, most = heap_in_use(config, fitted[0], heap, args.fat)
                 claim += f", using {opened / KB:.1f} KB when open and {most / KB:.1f} KB in a job"
             except BoardError as error:
                 claim, works = f"{claim}: {str(error).strip().splitlines()[-1]}", False
