@@ -19,6 +19,7 @@ SCRIPT = """
 from inkstep.gcode.interpreter import Interpreter
 from inkstep.jobs.rehearsal import Rehearsal
 from inkstep.motion import moves as kinds
+from inkstep.motion.arcs import arc_at
 from inkstep.motion.limits import Limits
 
 class Notes(Rehearsal):
@@ -62,8 +63,8 @@ class Notes(Rehearsal):
         elif kind == kinds.DWELL:
             self.calls.append(("dwell", detail))
         elif kind != kinds.TOOL:
-            assert detail.end == end and detail.clockwise == (kind == kinds.CLOCKWISE)
-            self.calls.append(("arc",) + end + detail.centre + (detail.clockwise, speed))
+            arc = arc_at(moves, slot)
+            self.calls.append(("arc",) + end + arc.centre + (arc.clockwise, speed))
 
 for text in open("programs"):
     tool, lines = json.loads(text)
