@@ -63,8 +63,9 @@ class Notes(Rehearsal):
         elif kind == kinds.DWELL:
             self.calls.append(("dwell", detail))
         elif kind != kinds.TOOL:
-            arc = arc_at(moves, slot)
-            self.calls.append(("arc",) + end + arc.centre + (arc.clockwise, speed))
+            detail = arc_at(moves, slot)
+            assert detail.end == end and detail.clockwise == (kind == kinds.CLOCKWISE)
+            self.calls.append(("arc",) + end + detail.centre + (detail.clockwise, speed))
 
 for text in open("programs"):
     tool, lines = json.loads(text)
