@@ -11,7 +11,7 @@ FIRMWARE = CHECKOUT / "device" / "inkstep"
 
 # A part of the firmware may import its own layer and those before it.
 LAYERS = [
-    {"compat", "errors", "system.aliases", "system.small", "system.storage", "system.settings"},
+    {"compat", "errors", "system.aliases", "system.loading", "system.small", "system.storage", "system.settings"},
     {"ports", "kinematics", "hooks"},
     {"motion"},
     {"system.supervisor", "system.retention", "motors", "tools", "sensors"},

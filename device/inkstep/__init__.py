@@ -58,13 +58,15 @@ def load(name: str, optional: bool = False) -> "Any":
 
 def open() -> "Any":
     """The running machine, created on first use. See `inkstep.machine.Machine`."""
-    if os.getcwd().rstrip("/") + "/" != ROOT:
-        try:
+    try:
+        from inkstep.system import loading  # noqa: F401
+
+        if os.getcwd().rstrip("/") + "/" != ROOT:
             from inkstep.system import mounted
-        except ImportError:
-            pass
-        else:
+
             mounted.prefer()
+    except ImportError:  # a small board has its own way to load code
+        pass
     if Handle.machine is None:
         # Code first: the settings' keys then share its strings, in place of a copy each.
         from inkstep import ports

@@ -5,24 +5,24 @@ each import, this points that at inkstep/ in the working folder if the module is
 lib/inkstep/. It lasts until the next reset.
 """
 
-import builtins
 import os
 import sys
 
 import inkstep
 from inkstep.compat import TYPE_CHECKING
+from inkstep.system import loading
 
 if TYPE_CHECKING:
     from typing import Any
 
 _INSTALLED: "Any" = inkstep.__path__  # in MicroPython, a string
-_plain_import = builtins.__import__
+_plain_import = loading.find
 
 
 def prefer() -> None:
     """From now on, look in the working folder first."""
     if _exists("inkstep"):
-        builtins.__import__ = _import  # type: ignore[assignment]
+        loading.find = _import
 
 
 def _exists(path: str) -> bool:

@@ -17,6 +17,7 @@ def littlefs_image(files: Mapping[str, bytes], size_bytes: int = PICO_STORAGE_BY
         block_count=size_bytes // SECTOR_BYTES,
         read_size=32,
         prog_size=256,
+        cache_size=1024,  # as on the board, so that small files need no block of their own
         disk_version=0x0002_0000,  # which every MicroPython with littlefs 2 mounts
     )
     try:

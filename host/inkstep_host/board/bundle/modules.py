@@ -20,7 +20,7 @@ OPTIONAL = {
     "the record of checked files": ("jobs.checked",),
     "Grbl's overrides": ("motion.overrides",),
     "merging tiny lines": ("motion.merge", "gcode.chords", "motion.runs"),
-    "reload()": ("system.live", "system.mounted"),
+    "reload()": ("system.live", "system.loading", "system.mounted"),
     "other kinematics": ("motion.curved",),
     "backlash": ("motion.backlash",),
     "manual moves": ("manual",),

@@ -1,0 +1,33 @@
+"""Collects garbage while code is being loaded.
+
+MicroPython never moves an object, and importing makes far more garbage than code. Left alone, the
+code would be strewn across the whole heap, and leave no large piece of it free.
+"""
+
+import builtins
+import gc
+import sys
+
+from inkstep.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from typing import Any
+
+_MOST_GARBAGE = const(40000)  # bytes; each collection takes 20 ms
+
+find: "Any" = builtins.__import__  # mounted.py puts its own here
+
+
+def _import(name: str, *arguments: "Any") -> "Any":
+    if name in sys.modules:
+        return find(name, *arguments)
+    builtins.__import__ = find  # for the imports within this one
+    gc.threshold(_MOST_GARBAGE)  # type: ignore[attr-defined]
+    try:
+        return find(name, *arguments)
+    finally:
+        gc.threshold(-1)  # type: ignore[attr-defined]
+        builtins.__import__ = _import  # type: ignore[assignment]
+
+
+builtins.__import__ = _import  # type: ignore[assignment]
