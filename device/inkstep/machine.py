@@ -1,6 +1,5 @@
 """The machine: the one interface that the REPL, G-code and every protocol call."""
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import Alarm, MachineError
 from inkstep.motion.calls import Calls
@@ -58,7 +57,6 @@ class Machine(Calls):
             from inkstep.system import assembly
 
             assembly.build(self, bool(old and old.motors.on), old.route.hooks if old else [])
-            del assembly  # nothing need keep it
             if old:
                 self.supervisor.homed = old.supervisor.homed
                 self.supervisor.alarm = old.supervisor.alarm
@@ -133,8 +131,10 @@ class Machine(Calls):
             self.wait()
             self.supervisor.homed, self.homing = False, True
             try:
+                from inkstep.motion import homing
+
                 self.engine.state[HOMING] = 1
-                self._place(inkstep.load("motion.homing").home(self))
+                self._place(homing.home(self))
             finally:
                 self.engine.state[HOMING], self.homing = 0, False
             self.supervisor.homed = self.by_switches = True
@@ -203,7 +203,9 @@ class Machine(Calls):
 
     def resume_job(self, wait: bool = True) -> None:
         """Go on with the stored job that was interrupted, after homing if the position was lost."""
-        inkstep.load("jobs.resume").run(self, wait)
+        from inkstep.jobs import resume
+
+        resume.run(self, wait)
 
     # Settings
 
@@ -216,7 +218,6 @@ class Machine(Calls):
         from inkstep.system import settings
 
         config = settings.changed(self.config, changes)
-        del settings  # nothing need keep it
         self.supervisor.busy += 1
         try:
             setting = self.rest()

@@ -31,14 +31,6 @@ def fingerprint(path: str, meanwhile: "Callable[[], object]" = int, size: int = 
     return "%08x" % crc
 
 
-def _window_bits(most: int) -> int:
-    """inkstep compresses with a 1 KB window. gzip itself uses 32 KB, if that can be spared."""
-    try:
-        return most if most > 10 and bytearray(48_000) else 10
-    except MemoryError:
-        return 10
-
-
 class Reader:
     """Raises MachineError if the file cannot be read."""
 
@@ -54,7 +46,7 @@ class Reader:
             import deflate
 
             file.seek(0)
-            bits = _window_bits(config.get("gzip_window_bits", 15))
+            bits = config.get("gzip_window_bits", 15)  # as gzip uses; inkstep's own files need 10
             self.stream, self.rest = deflate.DeflateIO(file, deflate.GZIP, bits, True), b""
         elif start[:2] in (b"\xff\xfe", b"\xfe\xff"):
             self.close()

@@ -1,6 +1,5 @@
 """A job file on its way through an interpreter, to the machine or to a rehearsal of it."""
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
 from inkstep.gcode.interpreter import Interpreter
@@ -57,7 +56,9 @@ class Job:
         self.card = lines[1][:18] == b"; from pulse-card "
         arm = machine.config["kinematics"]["type"] == "scara"
         if arm and lines[0] and (lines[0][:1] in b"{/#" or lines[0].rstrip().endswith(b"{")):
-            self.waypoints = inkstep.load("jobs.waypoints").Interpreter(machine)
+            from inkstep.jobs import waypoints
+
+            self.waypoints = waypoints.Interpreter(machine)
 
     def _run_waypoint(self, interpreter: "waypoints.Interpreter") -> None:
         text, at = self.text, self.at

@@ -1,6 +1,5 @@
 """The calls that make moves. Each writes one into the move buffer, and sends it down the route."""
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
 from inkstep.motion.arcs import Arc
@@ -97,8 +96,10 @@ class Calls:
 
     def spline(self, points: "Sequence[Vector]", speed: "float | None" = None) -> None:
         """Draw a smooth curve from the current point through each of `points`."""
+        from inkstep.motion import spline
+
         with self.claim:
-            inkstep.load("motion.spline").draw(self, points, speed)
+            spline.draw(self, points, speed)
 
     def raster(
         self, x: float, y: float, powers: "Sequence[int]", speed: "float | None" = None

@@ -1,6 +1,5 @@
 """Grbl's numbered settings, as a view of the machine's own."""
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
 
@@ -121,7 +120,9 @@ def _restore(grbl: "Protocol", what: str) -> None:
     if what not in ("$", "#", "*"):
         raise MachineError("$RST takes $, # or *", 3)
     if what != "#":
-        installed, config = inkstep.load("system.settings")._installed(), grbl.machine.config
+        from inkstep.system import settings
+
+        installed, config = settings._installed(), grbl.machine.config
         changed = [key for key in installed if installed[key] != config[key]]
         grbl.machine.configure(**{key: installed[key] for key in changed})
         grbl.machine.save()

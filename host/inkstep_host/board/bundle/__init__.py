@@ -12,7 +12,19 @@ from pathlib import Path
 
 from inkstep.system.small import PASSING
 from inkstep_host.base import resources
-from inkstep_host.board.bundle import archive, joiner, marks, messages, modules, redirect, stubs
+from inkstep_host.board.bundle import (
+    archive,
+    joiner,
+    marks,
+    messages,
+    modules,
+    pager,
+    redirect,
+    shrinker,
+    stages,
+    stubs,
+    tailor,
+)
 from inkstep_host.board.bundle.compiler import precompile, prepared
 from inkstep_host.board.bundle.flash import littlefs_image
 from inkstep_host.machines import boards
@@ -23,11 +35,16 @@ __all__ = ["CHOICES", "Contents", "boot_script", "build", "flash_bytes", "little
 PACKAGE = "lib/inkstep/"
 ARCHIVE = PACKAGE + "modules.bin"
 LASER_MARK = "  # for a laser"  # in boot.py, after the pins
-# Scripts that people and the host run on a board import these, so they get stubs when joined.
-_IMPORTED = ("jobs.runner", "motion.engine", "protocols.packets")
+# Scripts on a board import names from this package, so it gets a stub when joined.
+_IMPORTED = ("protocols.packets",)
+# littlefs keeps a file up to this size in its folder's entries, which every import reads four times.
+_INLINE_BYTES = 512
 _DENSE_BYTES = 24_000  # of modules to a stream
+_PASSING_BYTES = 2_000
+# A gzipped job may have the only inflater that there is room for, so these are not compressed.
+_IN_A_JOB = ("jobs.waypoints", "motion.spline")
 # What the firmware's buffers hold on a small heap. These go into machine.json.
-_SMALL_SIZES = {"move_buffer": 4, "read_bytes": 128, "gzip_window_bits": 10}
+_SMALL_SIZES = {"move_buffer": 8, "read_bytes": 128, "gzip_window_bits": 10}
 _SMALL_RP2_SIZES = {"slice_events": 16}
 
 
@@ -105,7 +122,9 @@ def preferences(heap_bytes: int) -> list[tuple[Contents, int]]:
     queue = 16 if heap_bytes < _TINY_HEAP_BYTES else 32
     lean = [replace(each, queue=queue) for each in CHOICES if each.joined]
     roomy = [each for each in lean if each.without <= features.index(modules.FAST_PATHS)]
-    return [*((each, 20) for each in roomy), *((each, 3) for each in lean[len(roomy) - 1 :])]
+    # A machine that nearly fills the flash has no heap for the engine's fast paths either.
+    tight = [(roomy[-1], 8), *((each, 3) for each in lean[len(roomy) :])]
+    return [*((each, 20) for each in roomy), *tight]
 
 
 def build(
@@ -143,8 +162,11 @@ def build(
 
 def _loose(names: Sequence[str], architecture: str) -> dict[str, bytes]:
     """An .mpy file for each module, and for each of its old paths."""
-    texts = {name: prepared(name, True, True) for name in names} | stubs.files(names)
+    texts = {name: prepared(name, True) for name in names} | stubs.files(names)
     compiled = _compile(texts, architecture, True)
+    for name in compiled:
+        if name in modules.moved() and "." not in name:
+            compiled[name] = compiled[name].ljust(_INLINE_BYTES, b"\0")
     return {PACKAGE + _member(name): data + marks.mark(name) for name, data in compiled.items()}
 
 
@@ -157,28 +179,40 @@ def _packed(
 ) -> dict[str, bytes]:
     """The archive, and the two modules that it takes to read it."""
     numbered, plain = contents.line_numbers, {}
-    texts = {
-        name: prepared(name, numbered, not contents.joined) for name in (*names, modules.SMALL)
-    }
+    texts = {name: prepared(name, numbered) for name in (*names, modules.SMALL)}
     texts[""] = texts[""][: texts[""].index("if sys.implementation.name")] + redirect.START
     if not numbered:
-        texts = {name: redirect.with_loads(text, name, names) for name, text in texts.items()}
+        joined = resident if contents.joined else ()
+        texts = {
+            name: redirect.with_loads(text, name, names, joined) for name, text in texts.items()
+        }
     if contents.joined:
         texts = {name: redirect.with_kept_blocks(text, name) for name, text in texts.items()}
-        texts = joiner.join(texts, resident, _IMPORTED)
+        cuts = tailor.cuts_for(names, modules.left_out(contents.without))
+        texts = shrinker.shrink(texts, resident, _IMPORTED, cuts)
         texts[joiner.NAME], plain[messages.MEMBER] = messages.move(texts[joiner.NAME])
+        texts |= pager.move(texts[joiner.NAME])
+        texts[joiner.NAME] = stages.staged(texts[joiner.NAME])
     texts["other"] = stubs.other(names, contents.joined)
     compiled = _compile(texts, architecture, numbered)
     files = {
         PACKAGE + "__init__.mpy": compiled.pop("") + marks.mark(""),
         PACKAGE + "small.mpy": compiled.pop(modules.SMALL) + marks.mark(modules.SMALL),
     }
-    if contents.joined:  # these are loaded into a heap that may have no room for an inflater
-        stored = [name for name in (*PASSING.split(), "other") if name in compiled]
-        plain |= {_member(name): compiled.pop(name) for name in stored}
     members = {_member(name): data for name, data in compiled.items()}
     members |= {f"native/{name}.mpy": data for name, data in native.items()}
-    return files | {ARCHIVE: archive.pack(members, plain, _DENSE_BYTES if contents.dense else 0)}
+
+    def take(*names: str) -> dict[str, bytes]:
+        return {path: members.pop(path) for path in map(_member, names) if path in members}
+
+    streams: list[archive.Stream] = []
+    if contents.joined:
+        streams.append((archive.FIRST_WINDOW_BITS, take(joiner.NAME)))
+        streams.append((archive.PLAIN, plain | take(*_IN_A_JOB)))
+        # These are loaded again and again, so little may come before them in their stream.
+        streams += archive.in_streams(take(*PASSING.split(), "other"), _PASSING_BYTES)
+    streams += archive.in_streams(members, _DENSE_BYTES if contents.dense else 0)
+    return files | {ARCHIVE: archive.pack(streams, contents.joined)}
 
 
 def _compile(texts: Mapping[str, str], architecture: str, numbered: bool) -> dict[str, bytes]:

@@ -19,7 +19,7 @@ OPTIONAL = {
     "resuming jobs": ("jobs.checkpoint", "jobs.resume"),
     "the record of checked files": ("jobs.checked",),
     "Grbl's overrides": ("motion.overrides",),
-    "merging tiny lines": ("motion.merge", "gcode.chords", "motion.runs"),
+    "merging tiny lines": ("motion.merge",),
     "reload()": ("system.live", "system.loading", "system.mounted"),
     "other kinematics": ("motion.curved",),
     "backlash": ("motion.backlash",),
