@@ -23,7 +23,7 @@ _OPEN = "import inkstep; m = inkstep.open(); m.zero()"
 
 def fast_laser(backlash: float = 0) -> Table:
     motors = [{"steps_per_mm": 80, "backlash": backlash}] * 2
-    return machines.load("laser", motors=motors, max_speed=500, acceleration=50_000, checkpoint_s=0)
+    return machines.load("laser", motors=motors, max_speed=500, acceleration=500_000, checkpoint_s=0)
 
 
 def circle() -> list[tuple[float, float]]:

@@ -4,9 +4,9 @@ from math import sqrt
 
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError
-from inkstep.gcode.modal import CENTRE, XY, I, J, R
-from inkstep.motion.arcs import measure
-from inkstep.motion.moves import CLOCKWISE, PER_MM
+from inkstep.gcode.modal import CENTRE, G2, G20, MOTION, UNITS, XY, I, J, R
+from inkstep.motion.arcs import detail, measure
+from inkstep.motion.moves import PER_MM
 
 if TYPE_CHECKING:
     from array import array
@@ -25,32 +25,33 @@ def _length(values: "array[int]", letter: int, inches: bool) -> int:
     return -size if values[3 * letter] else size
 
 
-def detail_of(values: "array[int]", seen: int, dx: int, dy: int, kind: int, inches: bool) -> "Detail":
-    """The arc that ends (dx, dy) from its start."""
+def detail_of(modes: "array[int]", values: "array[int]", seen: int, end: complex) -> "Detail":
+    clockwise, inches = modes[MOTION] == G2, modes[UNITS] == G20
     if not seen & XY:
         raise MachineError("an arc needs X or Y", 32)
     if not seen & CENTRE:
         raise MachineError("an arc needs I and J, or R", 35)
     rounding = 800 if inches else 300  # of three decimals in inches, and of two in mm
     if seen & 1 << R:
-        i, j = _by_radius(_length(values, R, inches), dx, dy, kind == CLOCKWISE, rounding)
+        i, j = _by_radius(_length(values, R, inches), end, clockwise, rounding)
     else:
         i = _length(values, I, inches) if seen & 1 << I else 0
         j = _length(values, J, inches) if seen & 1 << J else 0
-    radius, sweep, growth = measure(complex(i, j), complex(dx, dy), kind == CLOCKWISE)
+    radius, sweep, growth = measure(complex(i, j), end, clockwise)
     if not (i or j) or (abs(growth) > rounding and abs(growth) > min(_MOST_GROWTH, radius / 1000)):
         message = "impossible arc: it starts %.3f mm from its centre and ends %.3f mm from it"
         raise MachineError(message % (radius / PER_MM, (radius + growth) / PER_MM), 33)
-    return i, j, int(radius), int(radius * sweep), int(growth)
+    return detail(i, j, int(radius), int(radius * sweep), int(growth))
 
 
-def _by_radius(radius: int, dx: int, dy: int, clockwise: bool, rounding: int) -> "tuple[int, int]":
+def _by_radius(radius: int, end: complex, clockwise: bool, rounding: int) -> "tuple[int, int]":
     """The centre, from the start. A negative radius takes the long way round."""
-    half = abs(complex(dx, dy)) / 2
+    half = abs(end) / 2
     if not half or half > abs(radius) + rounding:
         message = "no arc of radius %g joins points %.3f mm apart"
         raise MachineError(message % (abs(radius) / PER_MM, 2 * half / PER_MM), 34 if half else 33)
     across = sqrt(max(0, (radius - half) * (radius + half))) / (2 * half)
     if clockwise != (radius < 0):
         across = -across
-    return round(dx / 2 - dy * across), round(dy / 2 + dx * across)
+    centre = end * complex(0.5, across)
+    return round(centre.real), round(centre.imag)

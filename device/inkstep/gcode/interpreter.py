@@ -14,7 +14,7 @@ from inkstep.gcode import codes, modal, words
 from inkstep.gcode.centres import detail_of
 from inkstep.gcode.codes import ACTION, STOP, code_name
 from inkstep.gcode.modal import AT, DISTANCE, HALF, MOTION, SPINDLE, SYSTEM, UNITS, ZERO
-from inkstep.motion.moves import FEED_PER_MM_S, FULL, LINE, ORIGIN
+from inkstep.motion.moves import FEED_PER_MM_S, FULL, ORIGIN
 from inkstep.motion.route import MOST_OF_A_LINE
 
 if TYPE_CHECKING:
@@ -124,13 +124,9 @@ class Interpreter:
             given |= 1 << group
         return given
 
-    def add_arc(self, slot: int, seen: int, dx: int, dy: int, changed: int) -> int:
-        """For `settle`: work out the arc that ends (dx, dy) further on. Returns the move's kind."""
-        if changed and not (dx or dy):  # a sliver too short to show, and not a full circle
-            return LINE
-        kind, inches = self.modes[MOTION] // 10, self.modes[UNITS] == modal.G20
-        self.machine.moves.detail[slot] = detail_of(self.values, seen, dx, dy, kind, inches)
-        return kind
+    def add_arc(self, slot: int, seen: int, end: complex) -> None:
+        """For `settle`: work out the arc of the line in hand. `end` is as seen from its start."""
+        self.machine.moves.detail[slot] = detail_of(self.modes, self.values, seen, end)
 
     # Coordinates
 

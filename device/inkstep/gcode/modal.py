@@ -57,6 +57,7 @@ HALF = const(500000)  # of a unit
 # A G code is in tenths, and an M code counts from 10000.
 G0 = const(0)
 G1 = const(10)
+G2 = const(20)
 G3 = const(30)
 G20 = const(200)
 M4 = const(10004)
@@ -193,7 +194,10 @@ def settle(
         # The move
         kind = motion // 10
         if kind > line and seen & (XY | Z):
-            kind = int(interpreter.add_arc(head, seen, state[AT] - x, state[AT + 1] - y, changed))
+            if changed and state[AT] == x and state[AT + 1] == y:
+                kind = line  # a sliver too short to show, and not a full circle
+            else:
+                interpreter.add_arc(head, seen, complex(state[AT] - x, state[AT + 1] - y))
         elif state[AT] == x and state[AT + 1] == y:
             kind = -1
         if seen & XY and not state[ADRIFT]:

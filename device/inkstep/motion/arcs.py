@@ -1,24 +1,24 @@
 """The geometry of circular arcs.
 
-In the move buffer an arc's `detail` is five integers, in the buffer's units: its centre as seen from
-its start (two), its radius, its length, and how much further from the centre it ends than it
-starts. An `Arc` is the same in mm, for code that needs points along it.
+In the move buffer an arc's `detail` is a few integers, in the buffer's units. An `Arc` is the same in
+mm, for code that needs points along it.
 """
 
 from cmath import phase
 from math import atan2, ceil, cos, pi, sin, sqrt
 
-from inkstep.compat import TYPE_CHECKING
-from inkstep.motion.moves import CLOCKWISE, PER_MM
+from inkstep.compat import TYPE_CHECKING, const
+from inkstep.motion.moves import CLOCKWISE, ORIGIN, PER_MM
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from inkstep.motion.moves import Moves, Vector
 
-    Detail = tuple[int, int, int, int, int]
+    Detail = tuple[int, int, int, int, int, int]
 
 _TURN = 2 * pi
+_FARTHEST = const(1073741823)
 
 
 def distance(a: "Vector", b: "Vector") -> float:
@@ -37,6 +37,15 @@ def measure(centre: complex, end: complex, clockwise: bool) -> "tuple[float, flo
     return radius, sweep if sweep > 0 else sweep + _TURN, growth
 
 
+def detail(i: int, j: int, radius: int, length: int, growth: int) -> "Detail":
+    """The centre is (i, j) from the start, and the end is `growth` further from it than that.
+
+    The last number is the most that the arc strays from its end.
+    """
+    stray = (length if length < 2 * radius else 2 * radius) + abs(growth)
+    return i, j, radius, length, growth, stray if stray < ORIGIN else _FARTHEST
+
+
 class Arc:
     """From `start` round `centre` to `end`: a full circle if the two ends are the same."""
 
@@ -50,7 +59,7 @@ class Arc:
     def detail(self) -> "Detail":
         (x, y), radius = self.start, self.radius
         sizes = self.centre[0] - x, self.centre[1] - y, radius, radius * self.sweep, self.growth
-        return tuple(round(mm * PER_MM) for mm in sizes)  # type: ignore[return-value]
+        return detail(*[round(mm * PER_MM) for mm in sizes])
 
     def point(self, swept: float) -> "Vector":
         """The point `swept` radians along."""

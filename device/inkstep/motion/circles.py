@@ -87,7 +87,7 @@ class Circles:
     ) -> None:
         """The arc ends at (x, y)."""
         terms, planner, way = self.terms, self.planner, -1 if clockwise else 1
-        i, j, radius, length, _ = detail
+        i, j, radius, length, _, _ = detail
         # The engine measures progress against the finer motor's radius, in whole steps.
         fine, beats = substeps(self.gains, 0, radius, 0), substeps(self.gains, 0, 0, length)
         beats += scale(beats, fine & 255, fine & ~255)

@@ -16,12 +16,15 @@ _MARGIN_MM = 0.05  # rounding may put a drawing that fills the work area this fa
 
 @micropython.viper
 def _first_doubt(moves: object, slot: int, kinds: ptr32, xs: ptr32, ys: ptr32, box: object) -> int:
-    """The first move from `slot` on that is not simply a line that ends in `box`."""
+    """The first move from `slot` on that is not plainly within `box`."""
     left, bottom = int(box[0]), int(box[1])
     right, top = int(box[2]), int(box[3])
     head, mask, line = int(moves.head), int(moves.mask), int(LINE)
-    while slot != head and kinds[slot] <= line:
-        if xs[slot] < left or xs[slot] > right or ys[slot] < bottom or ys[slot] > top:
+    dwell = int(DWELL)
+    while slot != head:
+        x, y = xs[slot], ys[slot]
+        stray = int(moves.detail[slot][5]) if line < kinds[slot] < dwell else 0
+        if x - left < stray or right - x < stray or y - bottom < stray or top - y < stray:
             break
         slot = (slot + 1) & mask
     return slot
@@ -68,10 +71,7 @@ class Limits:
         return 0
 
     def check_arc(self, moves: "Moves", slot: int) -> None:
-        x, y, box, detail = moves.x[slot], moves.y[slot], self.box, moves.detail[slot]
-        stray = min(2 * detail[2], detail[3]) + abs(detail[4])  # the most, from its end
-        if min(x - box[0], y - box[1], box[2] - x, box[3] - y) < stray:
-            arc = arc_at(moves, slot)
-            for point in arc.extremes():
-                self.check(point)
-            self.check(arc.end)
+        arc = arc_at(moves, slot)
+        for point in arc.extremes():
+            self.check(point)
+        self.check(arc.end)

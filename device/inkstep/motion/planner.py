@@ -53,6 +53,8 @@ def corner_speed(turn: float, acceleration: float, deviation_mm: float) -> float
 
 
 class Planner:
+    _target: "Vector"
+
     def __init__(self, supervisor: "Supervisor", config: "Config") -> None:
         self.supervisor = supervisor
         self.engine = engine = supervisor.engine
@@ -121,7 +123,7 @@ class Planner:
             )
             self.position = end_a, end_b
             self.publish()
-        self.target = target
+        self._target = target
 
     def arc(
         self,
@@ -200,8 +202,13 @@ class Planner:
     # Where the motors will be: `position` in 256ths of a step, and `target` in their units
 
     def arrive(self, a: int, b: int) -> None:
-        self.position = a, b
-        self.target: Vector = a / self.scales[0], b / self.scales[1]
+        self.position, self._target = (a, b), ()
+
+    @property
+    def target(self) -> "Vector":
+        if not self._target:
+            self._target = self.position[0] / self.scales[0], self.position[1] / self.scales[1]
+        return self._target
 
     def sync(self) -> None:
         """Carry on from where the engine is. Its queue must be empty."""

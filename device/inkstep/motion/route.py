@@ -89,14 +89,14 @@ class Route(Check):
 
     def _plan(self, slot: int) -> bool:
         """Plan the move in `slot`, and the lines like it that follow. False if it must wait."""
-        moves, tool = self.moves, self.tool
-        kind, setting = moves.kind[slot], moves.tool[slot]
-        if moves.pixels[slot] and tool.full():
+        moves = self.moves
+        kind = moves.kind[slot]
+        if moves.pixels[slot] and self.tool.full():
             return False
         self.planner.tag = moves.line[slot]
-        tool.set((setting & FULL) / FULL, setting & DYNAMIC > 0)
+        self.tool.set((moves.tool[slot] & FULL) / FULL, moves.tool[slot] & DYNAMIC > 0)
         if kind <= LINE:
-            self.paths.lines(moves, tool.load_row(moves) if moves.pixels[slot] else None)
+            self.paths.lines(moves, self.tool.load_row(moves) if moves.pixels[slot] else None)
             return True
         moves.tail = (slot + 1) & moves.mask
         if kind < DWELL:

@@ -37,8 +37,6 @@ ARCHIVE = PACKAGE + "modules.bin"
 LASER_MARK = "  # for a laser"  # in boot.py, after the pins
 # Scripts on a board import names from this package, so it gets a stub when joined.
 _IMPORTED = ("protocols.packets",)
-# littlefs keeps a file up to this size in its folder's entries, which every import reads four times.
-_INLINE_BYTES = 512
 _DENSE_BYTES = 24_000  # of modules to a stream
 _PASSING_BYTES = 2_000
 # A gzipped job may have the only inflater that there is room for, so these are not compressed.
@@ -164,9 +162,6 @@ def _loose(names: Sequence[str], architecture: str) -> dict[str, bytes]:
     """An .mpy file for each module, and for each of its old paths."""
     texts = {name: prepared(name, True) for name in names} | stubs.files(names)
     compiled = _compile(texts, architecture, True)
-    for name in compiled:
-        if name in modules.moved() and "." not in name:
-            compiled[name] = compiled[name].ljust(_INLINE_BYTES, b"\0")
     return {PACKAGE + _member(name): data + marks.mark(name) for name, data in compiled.items()}
 
 
