@@ -6,6 +6,8 @@ from inkstep.errors import MachineError
 from inkstep.motion.engine import SWITCH_COUNT
 from inkstep.motion.matrix import is_matrix
 from inkstep.motion.moves import Moves
+from inkstep.motion.paths import Paths
+from inkstep.motion.planner import Planner
 from inkstep.motion.route import Route
 
 if TYPE_CHECKING:
@@ -25,14 +27,19 @@ def build(machine: "Machine", motors_on: bool, hooks: "list[Callable[[Moves], No
     options = config["kinematics"]
     machine.kinematics = kinematics = load("kinematics." + options["type"]).Kinematics(options)
     slack = any(motor["backlash"] for motor in config["motors"])
-    planner = load("motion.backlash" if slack else "motion.planner").Planner(supervisor, config)
+    if slack:
+        from inkstep.motion import backlash
+
+    planner = (backlash.Planner if slack else Planner)(supervisor, config)
     rates = (planner.max_speeds[axis] * planner.scales[axis] / 256 for axis in planner.axes)
     machine.engine.port.reserve(sum(rates))
     if not is_matrix(kinematics):
-        paths = load("motion.curved")
+        from inkstep.motion import curved
+
+        machine.paths = curved.Paths(planner, kinematics, config)
     else:
-        paths = load("motion.backlash" if slack else "motion.paths")
-    machine.planner, machine.paths = planner, paths.Paths(planner, kinematics, config)
+        machine.paths = (backlash.Paths if slack else Paths)(planner, kinematics, config)
+    machine.planner = planner
     options = config["tool"]
     tool = load("tools." + options["type"]).Tool(machine, options)
     machine.tool = supervisor.tool = tool

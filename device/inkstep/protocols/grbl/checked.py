@@ -12,7 +12,6 @@ damaged too, so what counts is the sealed report, which says which line is wante
 import binascii
 import json
 
-import inkstep
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import MachineError, Stopped
 from inkstep.gcode.codes import M0
@@ -44,7 +43,6 @@ class Session:
         self.state, self.cause = "none", ""  # or "run", "done", or "stop" and why
         self.next = 0  # the number of the line that is wanted
         self.pause = 0  # the line of the M0 that holds the machine
-        self.checkpoint = inkstep.load("jobs.checkpoint", True)  # a small board may do without
         self.heard_ms = self.stops = 0
 
     def say(self, text: bytes) -> None:
@@ -112,8 +110,13 @@ class Session:
             self.state, self.next = "none", 0  # not the next sender's news
         while self.supervisor.tracker and self.supervisor.tracker.stops != self.supervisor.stops:
             self.supervisor.sleep()  # until the job that was stopped is on record
-        record = self.checkpoint and self.checkpoint.load(notes.append)
-        known = record and inkstep.load("jobs.resume").position_known(machine, record)
+        try:
+            from inkstep.jobs import checkpoint, resume
+        except ImportError:  # a small board does without
+            record = known = None
+        else:
+            record = checkpoint.load(notes.append)
+            known = record and resume.position_known(machine, record)
         alarm = self.supervisor.alarm
         facts = {"format": 1, "machine": machine.config["name"], "usb": self.grbl.usb}
         facts.update(state=grbl_state(self.grbl), alarm=alarm and [alarm.code, str(alarm)])
@@ -142,10 +145,12 @@ class Session:
             machine.up()
             self.interpreter = Interpreter(machine)
             self.stops = self.supervisor.stops
-            if self.checkpoint:
-                self.checkpoint.Tracker(
-                    machine, "", crc, self.first, machine.target, self.grbl.send
-                )
+            try:
+                from inkstep.jobs import checkpoint
+            except ImportError:  # a small board does without
+                pass
+            else:
+                checkpoint.Tracker(machine, "", crc, self.first, machine.target, self.grbl.send)
             self.heard_ms, self.next, self.running = machine.engine.port.now_ms(), 1, True
 
     def execute(self, text: bytes) -> None:

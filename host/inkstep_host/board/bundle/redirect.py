@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Collection
 
+from inkstep.system.small import PASSING
 from inkstep_host.board.bundle import modules
 
 START = (
@@ -11,11 +12,14 @@ START = (
 )
 
 
-def with_loads(source: str, module: str, installed: Collection[str]) -> str:
+def with_loads(
+    source: str, module: str, installed: Collection[str], joined: Collection[str]
+) -> str:
     """`source` with a call of `inkstep.load` for each import of the firmware inside a function.
 
-    That finds a joined module, drops a passing one, and names one that is not `installed`. Where
-    the code can do without a missing one, the import stays, to raise its ImportError.
+    That drops a passing module, and names one that is not `installed`. Where the code can do
+    without a missing one, the import stays, to raise its ImportError. So does one of `joined`
+    modules, which the joiner settles.
     """
     tree, lines = ast.parse(source), source.splitlines()
     load = "inkstep.load" if module else "load"
@@ -33,14 +37,30 @@ def with_loads(source: str, module: str, installed: Collection[str]) -> str:
         found = [_meaning(f"{node.module}", alias.name) for alias in node.names]
         if node in guarded and any(name not in installed for name, _ in found):
             continue
+        if all(name in joined for name, _ in found):
+            continue
         statements = []
         for alias, (name, attribute) in zip(node.names, found, strict=True):
             value = f"{load}({name!r})" if name else "inkstep"
-            statements.append(f"{alias.asname or alias.name} = {value}{attribute}")
+            variable = alias.asname or alias.name
+            uses = _uses(tree, node, variable) if name in PASSING.split() else []
+            if len(uses) == 1:  # a variable would keep the module on the heap
+                row, start, end = uses[0].lineno - 1, uses[0].col_offset, uses[0].end_col_offset
+                text = lines[row].encode()
+                lines[row] = text[:start].decode() + value + attribute + text[end:].decode()
+            else:
+                statements.append(f"{variable} = {value}{attribute}")
         first, last = node.lineno, node.end_lineno or node.lineno
-        line = " " * node.col_offset + "; ".join(statements)
+        line = " " * node.col_offset + ("; ".join(statements) or "pass")
         lines[first - 1 : last] = [line] + [""] * (last - first)
     return _with_package("\n".join([*lines, ""]), module)
+
+
+def _uses(tree: ast.Module, statement: ast.stmt, variable: str) -> list[ast.Name]:
+    """Where the function that `statement` is in names a variable."""
+    functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
+    nodes = next(found for each in functions if statement in (found := list(ast.walk(each))))
+    return [node for node in nodes if isinstance(node, ast.Name) and node.id == variable]
 
 
 def _meaning(source: str, name: str) -> tuple[str, str]:
