@@ -14,7 +14,6 @@ from inkstep_host.base.errors import InkstepError
 from inkstep_host.board.bundle import (
     absent,
     bytecode,
-    compat,
     compiler,
     deflater,
     joiner,
@@ -222,14 +221,6 @@ def test_viper_becomes_bytecode_where_it_may(module, value, left):
     bytecode.without_viper(tree, module)
     wanted = f"class A:\n def f(self, at): return {left}" if left else source
     assert syntax.unparse(tree) == same(wanted)
-
-
-def test_compat_is_bypassed_for_what_it_only_passes_on():
-    trees = {"a": ast.parse("from inkstep.compat import const, hardware as chip")}
-    compat.bypass(trees | {"compat": ast.parse(modules.sources()["compat"].read_bytes())})
-    assert (
-        syntax.unparse(trees["a"]) == "import machine as chip\nfrom inkstep.compat import const\n"
-    )
 
 
 FIRMWARE = {

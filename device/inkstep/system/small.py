@@ -37,7 +37,6 @@ _plain_load = inkstep.load
 # the request for the large block itself that collects the old one.
 _files: "list[Any]" = [None, None]
 _inflater: "Any" = None
-_in_job = False
 
 
 def start(folder: str) -> None:
@@ -58,8 +57,6 @@ def load(name: str, optional: bool = False) -> "Any":
     """As `inkstep.load`. The bundler makes each import inside a function a call of this."""
     if module := _joined and __import__("inkstep.joined").joined.view(name):
         return module
-    if name == "jobs.waypoints":  # an import within an import would take a third file's block
-        _plain_load("motion.spline", True)
     module = _plain_load(name, optional)
     for name in PASSING.split() if small_heap else ():
         path = "inkstep." + name
@@ -70,20 +67,14 @@ def load(name: str, optional: bool = False) -> "Any":
     return module
 
 
-def open_file(path: str, mode: str = "r", in_job: bool = False) -> "Any":
-    """As `open`, in the place of the last file but one. The stack may still point to the last.
-
-    Files that are opened `in_job` follow each other in one place, as the job's file has the other.
-    """
-    global _in_job
+def open_file(path: str, mode: str = "r") -> "Any":
+    """As `open`, in the place of the last file but one. The stack may still point to the last."""
     if not small_heap:
         return open(path, mode)
     if "r" in mode:
         os.stat(path)  # a missing file must not cost the block
     gc.collect()
-    if not (in_job and _in_job):
-        _files[0] = _files[1]
-    _files[1], _in_job = None, in_job
+    _files[0] = _files[1]
     _files[1] = file = open(path, mode)
     return file
 
@@ -146,7 +137,7 @@ class Archive:
         if at < 0:
             at = self.entry("/other")
         start, bits, skip = map(int, index[at : index.index(b" ", at)].split(b","))
-        file = open_file(self.folder + "/modules.bin", "rb", not bits)
+        file = open_file(self.folder + "/modules.bin", "rb")
         file.seek(self.body + start)
         if not bits:
             return file

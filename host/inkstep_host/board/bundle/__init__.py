@@ -176,6 +176,8 @@ def _packed(
     numbered, plain = contents.line_numbers, {}
     texts = {name: prepared(name, numbered) for name in (*names, modules.SMALL)}
     texts[""] = texts[""][: texts[""].index("if sys.implementation.name")] + redirect.START
+    if contents.joined:
+        texts[modules.SMALL] = redirect.with_passing(texts[modules.SMALL], [*names, *pager.PAGES])
     if not numbered:
         joined = resident if contents.joined else ()
         texts = {

@@ -7,9 +7,8 @@ from collections.abc import Collection
 from inkstep.system.small import PASSING
 from inkstep_host.board.bundle import modules
 
-START = (
-    "from inkstep import small\nsmall.start(__path__)\n"  # for the end of the package's own file
-)
+# For the end of the package's own file.
+START = "from inkstep import small\nsmall.start(__path__)\n"
 
 
 def with_loads(
@@ -68,6 +67,12 @@ def _meaning(source: str, name: str) -> tuple[str, str]:
     package = source.removeprefix("inkstep").lstrip(".")
     whole = f"{package}.{name}".lstrip(".")
     return (whole, "") if whole in modules.sources() else (package, f".{name}")
+
+
+def with_passing(source: str, installed: Collection[str]) -> str:
+    """The `source` of system/small.py, with only the `installed` modules in its list."""
+    names = " ".join(name for name in PASSING.split() if name in installed)
+    return re.sub(r"(?ms)^PASSING = \(.*?\)", f"PASSING = {names!r}", source)
 
 
 def with_kept_blocks(source: str, module: str) -> str:

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from inkstep_host.board.bundle import (
     absent,
     bytecode,
-    compat,
     joiner,
     kept,
     modules,
@@ -38,7 +37,6 @@ def _shrink(
     trees = {name: syntax.bare(text) for name, text in texts}
     for name, tree in trees.items():
         bytecode.without_viper(tree, name)
-    compat.bypass(trees)
     pager.mark({name: trees[name] for name in members})
     tailor.cut(trees, dict(cuts))
     tailor.share_values(trees)

@@ -19,6 +19,13 @@ ONLY_CURVED: Cuts = {
     "motion.paths:Paths.lines": None,
     "motion.paths:Paths.arc": None,
     "motion.planner:Planner.arc": None,
+    "motion.blocks:add_arc": None,
+    "motion.speeds:arc_speed": None,
+    "motion.speeds:arc_share": None,
+    "motion.matrix:aim": None,
+    "motion.matrix:heading": None,
+    "motion.matrix:substeps": None,
+    "motion.arcs:Arc.to": None,
 }
 NO_LASER: Cuts = {
     "motion.calls:Calls.raster": "raise MachineError('raster rows need a laser')",
@@ -70,6 +77,13 @@ def cut(trees: syntax.Trees, cuts: Cuts) -> None:
                 function.body = ast.parse(body).body
             else:
                 around[:] = [n for n in around if getattr(n, "name", "") != function.name]
+                _unimport(trees, *path.split(":"))
+
+
+def _unimport(trees: syntax.Trees, module: str, name: str) -> None:
+    for node in (node for tree in trees.values() for node in tree.body):
+        if isinstance(node, ast.ImportFrom) and node.module == f"inkstep.{module}":
+            node.names = [alias for alias in node.names if alias.name != name]
 
 
 def share_values(trees: syntax.Trees) -> None:
@@ -82,12 +96,15 @@ def share_values(trees: syntax.Trees) -> None:
 
 
 def let_go(trees: syntax.Trees) -> None:
-    """Edit `trees`, so that the first of ONCE ends by deleting them all."""
+    """Edit `trees`, so that the first of ONCE ends by letting go of them all.
+
+    After `del`, a MicroPython class would still point to the function.
+    """
     last = find(trees, ONCE[0])[1]
     for path in ONCE:
         module, _, name = path.partition(":")
         if module in trees and find(trees, path):
-            source = f"from inkstep.{module} import {name.partition('.')[0]}\ndel {name}"
+            source = f"from inkstep.{module} import {name.partition('.')[0]}\n{name} = None"
             last.body += ast.parse(source).body
 
 
