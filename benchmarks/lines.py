@@ -106,6 +106,7 @@ def first_step_s(pico: EmulatedPico, path: str) -> float:
     pico.run_until(lambda: len(pico.edges("x_step")) > 2 * before, 100)
     took_s = pico.now - began
     pico.enter_raw_repl()
+    pico.exec("m.stop()")
     return took_s
 
 

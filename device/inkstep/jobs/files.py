@@ -21,7 +21,7 @@ def _open(path: str, prefix: str = "") -> "Any":
         raise MachineError(prefix + "cannot open the file", 60)
 
 
-def fingerprint(path: str, meanwhile: "Callable[[], object]" = int, size: int = 4096) -> str:
+def fingerprint(path: str, meanwhile: "Callable[[], object]" = int, size: int = 2048) -> str:
     """Stands for a file's contents. A large file takes a while, so it calls `meanwhile` often."""
     crc, chunk = 0, memoryview(bytearray(size))
     with _open(path, path + ": ") as file:
@@ -36,37 +36,39 @@ class Reader:
 
     def __init__(self, path: str, config: "Config") -> None:
         self.stream = self.file = file = _open(path)
-        self.chunk_bytes = config.get("read_bytes", 1024)
-        self.rest = start = file.read(3)
-        self.size = file.seek(0, 2)
-        file.seek(len(start))
-        if start == b"\xef\xbb\xbf":
-            self.rest = b""
-        elif start[:2] == b"\x1f\x8b":
+        self.buffer = bytearray(config.get("read_bytes", 2048))
+        self.most = len(self.buffer)  # to read at once
+        self.cut = self.end = 0  # in the buffer, of the whole lines and of all that was read
+        start, self.size = file.read(3), file.seek(0, 2)
+        file.seek(3 if start == b"\xef\xbb\xbf" else 0)
+        if start[:2] == b"\x1f\x8b":
             import deflate
 
-            file.seek(0)
             bits = config.get("gzip_window_bits", 15)  # as gzip uses; inkstep's own files need 10
-            self.stream, self.rest = deflate.DeflateIO(file, deflate.GZIP, bits, True), b""
+            self.stream = deflate.DeflateIO(file, deflate.GZIP, bits, True)
+            self.most = 512  # inflating is slow, and no watcher runs meanwhile
         elif start[:2] in (b"\xff\xfe", b"\xfe\xff"):
             self.close()
             raise MachineError("the file is UTF-16: send it with `inkstep upload`", 61)
 
-    def read(self) -> bytes:
-        """The next whole lines, or nothing at the end."""
+    def read(self) -> memoryview:
+        """The next whole lines, or nothing at the end. They last until the next call."""
         while True:
-            if len(self.rest) > _LONGEST_LINE:
+            buffer, size = self.buffer, self.end - self.cut
+            if size > _LONGEST_LINE:
                 raise MachineError("the line is longer than %d characters" % _LONGEST_LINE, 11)
+            buffer[:size] = buffer[self.cut : self.end]  # the line that was not whole
+            if size == len(buffer):
+                self.buffer = buffer = buffer + buffer
             try:
-                chunk = self.stream.read(self.chunk_bytes)
+                count = self.stream.readinto(memoryview(buffer)[size : size + self.most])
             except (OSError, EOFError, MemoryError):
                 raise MachineError("the file is damaged, or gzipped with too large a window", 61)
-            text = self.rest + chunk
-            # A CR at the very end may be half of a CR LF.
-            cut = (text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1) if chunk else len(text)
-            self.rest = text[cut:]
-            if cut or not chunk:
-                return text[:cut]
+            self.cut = self.end = end = size + count
+            if count:  # a CR at the very end may be half of a CR LF
+                self.cut = buffer.rfind(b"\n", 0, end) + 1 or buffer.rfind(b"\r", 0, end - 1) + 1
+            if self.cut or not count:
+                return memoryview(buffer)[: self.cut]
 
     def percent(self) -> int:
         """How much has been read."""

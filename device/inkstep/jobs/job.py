@@ -6,6 +6,8 @@ from inkstep.gcode.interpreter import Interpreter
 from inkstep.jobs.files import Reader
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from inkstep.jobs import waypoints
     from inkstep.motion.calls import Calls
 
@@ -16,7 +18,8 @@ class Job:
     ) -> None:
         self.path, self.interpreter = path, Interpreter(machine, offsets)
         self.reader: Reader | None = None
-        self.text, self.at = b"", 0  # the lines in hand, and where the next begins
+        self.text: Any = b""  # the lines in hand,
+        self.at = 0  # and where the next begins
         self.number = 0  # of the last line that was run
         self.waypoints: waypoints.Interpreter | None = None  # if it has an arm's angles
         self.card = False  # a pulse card, whose first form lacked the G1 that lets a dwell burn
@@ -43,14 +46,16 @@ class Job:
         self.reader = self.reader or Reader(self.path, self.interpreter.machine.config)
         self.text = self.reader.read()
         if first:
-            self._inspect(self.text)
+            self._inspect(bytes(self.text[:200]))
+        if self.card or self.waypoints:
+            self.text = bytes(self.text)
         if self.card:
             self.text = (b"\n" + self.text).replace(b"\nM3", b"\nG1M3")[1:]
         return len(self.text) > 0
 
     def _inspect(self, text: bytes) -> None:
         """Tell from its first lines what kind of file this is."""
-        lines, machine = text[:200].lstrip().splitlines() + [b"", b""], self.interpreter.machine
+        lines, machine = text.lstrip().splitlines() + [b"", b""], self.interpreter.machine
         if lines[0][:14] == b"; inkstep job " and lines[0][14:].strip() != b"1":
             raise MachineError("the job is from a newer inkstep")
         self.card = lines[1][:18] == b"; from pulse-card "

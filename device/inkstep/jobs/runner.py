@@ -157,7 +157,7 @@ def run(machine: "Machine", path: str, wait: bool, check: bool) -> None:
         machine.route.flush()
         supervisor.checking = True
         try:
-            crc = fingerprint(path, supervisor.check, 4 * machine.config.get("read_bytes", 1024))
+            crc = fingerprint(path, supervisor.check, machine.config.get("read_bytes", 2048))
             if check:
                 checking.check(machine, path, crc)
         finally:
