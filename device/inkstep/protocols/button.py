@@ -40,7 +40,7 @@ def newest(name: str = "") -> str:
     except OSError:
         old = ""
     seen, jobs = "\n", []
-    for each in sorted(os.listdir(folder)):
+    for each in sorted(os.listdir(folder[:-1])):  # FAT refuses a name that ends in "/"
         stat = os.stat(folder + each)
         if each[0] != "." and stat[0] & 0x8000:
             line = "%s %d %d\n" % (each, stat[6], stat[8])

@@ -23,10 +23,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# On a small heap, these modules are dropped after each use.
+# On a small heap, these modules are dropped after each use. The bundler makes p1 to p4, of the
+# functions that only build a machine.
 PASSING = (
     "system.settings system.storage system.assembly jobs.waypoints motion.spline motion.homing "
-    "ports.rp2_program protocols.grbl.commands protocols.grbl.settings page1 page2 page3 page4"
+    "ports.rp2_program protocols.grbl.commands protocols.grbl.settings p1 p2 p3 p4"
 )
 
 small_heap = False
@@ -36,7 +37,7 @@ _plain_load = inkstep.load
 # ones. Each is let go just after a collection: small objects then have room elsewhere, and it is
 # the request for the large block itself that collects the old one.
 _files: "list[Any]" = [None, None]
-_inflater: "Any" = None
+held: "Any" = None
 
 
 def start(folder: str) -> None:
@@ -47,7 +48,7 @@ def start(folder: str) -> None:
     gc.collect()
     small_heap = gc.mem_free() < 140_000  # type: ignore[attr-defined]
     archive = Archive(folder)
-    _joined = archive.entry("/joined") >= 0
+    _joined = archive._entry("/joined") >= 0
     vfs.mount(archive, "/.inkstep")
     sys.path.append("/.inkstep/native")
     inkstep.__path__, inkstep.load = "/.inkstep", load  # type: ignore[assignment]
@@ -81,11 +82,11 @@ def open_file(path: str, mode: str = "r") -> "Any":
 
 def inflate(*arguments: "Any") -> "Any":
     """As `deflate.DeflateIO`, in the place of the one before."""
-    global _inflater
+    global held
     gc.collect()
-    _inflater = None
+    held = None
     stream = __import__("deflate").DeflateIO(*arguments)
-    _inflater = small_heap and stream
+    held = small_heap and stream
     return stream
 
 
@@ -98,50 +99,46 @@ class Archive:
 
     def __init__(self, folder: str) -> None:
         self.folder = folder
-        self.latest = "", -1  # `import` asks about each name four times
         with open_file(folder + "/modules.bin", "rb") as file:
             head = file.read(3)
             self.index = inflate(file, 1, 10, True).read()  # deflate.RAW, with a 1 KB window
         self.body = 3 + head[1] + (head[2] << 8)
 
-    def entry(self, name: str) -> int:
+    def _entry(self, name: str) -> int:
         """Where the index has a member's numbers, or -1."""
-        known, at = self.latest
-        if name != known:
-            at = self.index.find(b" %s:" % name.encode())
-            self.latest = name, (at := at if at < 0 else at + len(name) + 2)
-        return at
+        at = self.index.find(b" %s:" % name.encode())
+        return at if at < 0 else at + len(name) + 2
 
-    def on_flash(self, path: str) -> bool:
+    def _on_flash(self, path: str) -> object:
         try:
-            return bool(os.stat(self.folder + path))
+            return os.stat(self.folder + path)
         except OSError:
             return False
 
     def stat(self, path: str) -> "tuple[int, ...]":
         name, _, suffix = path.rstrip("/").partition(".")
-        packed = self.entry(name) >= 0
+        packed = self._entry(name) >= 0
         if suffix:
             listed = suffix == "mpy" and (packed or not ("/native/" in name or "__" in name))
         else:
             listed = self.index.find(b" %s/" % name.encode()) >= 0
         # Looking on the flash is slow, and a packed module is known not to be a folder.
-        if not (listed or ((suffix or not packed) and self.on_flash(path))):
+        if not (listed or ((suffix or not packed) and self._on_flash(path))):
             raise OSError(2)
         return (0x8000 if suffix else 0x4000,) + (0,) * 9
 
     def open(self, path: str, mode: str) -> "Any":
-        if self.on_flash(path):
+        if self._on_flash(path):
             return open_file(self.folder + path, mode)
-        index, at = self.index, self.entry(path[:-4])
+        index, at = self.index, self._entry(path[:-4])
         if at < 0:
-            at = self.entry("/other")
+            at = self._entry("/other")
         start, bits, skip = map(int, index[at : index.index(b" ", at)].split(b","))
         file = open_file(self.folder + "/modules.bin", "rb")
         file.seek(self.body + start)
         if not bits:
             return file
-        waste = bytearray(min(skip, 64))
+        waste = bytearray(64)
         stream = inflate(file, 1, bits, True)
         while skip:
             skip -= stream.readinto(waste, skip) or skip

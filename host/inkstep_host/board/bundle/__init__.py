@@ -55,6 +55,7 @@ class Contents:
     line_numbers: bool = True
     loose: bool = False  # each module is a file of its own, and there is no archive
     queue: int = 0  # on a small heap, the most blocks to look ahead
+    jobs: bool = True  # false leaves job files out of a machine that is driven by packets
 
     @property
     def joined(self) -> bool:
@@ -93,6 +94,7 @@ class Contents:
         for feature, names in modules.OPTIONAL.items():
             if next((name for name in names if name in full), None) in gone:
                 words.append(feature)
+        words += ["job files"] * (not self.jobs and modules.by_packets(config))
         words += [modules.FAST_PATHS] * self.small_engine
         return ", ".join(words + ["line numbers in tracebacks"] * (not self.line_numbers))
 
@@ -122,7 +124,10 @@ def preferences(heap_bytes: int) -> list[tuple[Contents, int]]:
     roomy = [each for each in lean if each.without <= features.index(modules.FAST_PATHS)]
     # A machine that nearly fills the flash has no heap for the engine's fast paths either.
     tight = [(roomy[-1], 8), *((each, 3) for each in lean[len(roomy) :])]
-    return [*((each, 20) for each in roomy), *tight]
+    # Job files are much the largest thing to give up, and leave room for manual moves again.
+    manual = next(each for each in lean if each.without == features.index("manual moves"))
+    last = [(replace(each, jobs=False), 3) for each in (manual, lean[-1])]
+    return [*((each, 20) for each in roomy), *tight, *last]
 
 
 def build(
@@ -140,7 +145,7 @@ def build(
     config = contents.trim(config)
     wired = boards.wire(config, board)
     chip = "virtual" if architecture == "x64" else board["chip"]
-    names, mentioned = modules.needed(config, chip, contents.without)
+    names, mentioned = modules.needed(config, chip, contents.without, contents.jobs)
     natives = modules.natives(architecture, contents.small_engine)
     native = {name: file.read_bytes() for name, file in natives.items() if name in mentioned}
     files = {"boot.py": boot_script(wired)}

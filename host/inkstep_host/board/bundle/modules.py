@@ -65,10 +65,18 @@ def left_out(without: int) -> list[str]:
     return [name for names in list(OPTIONAL.values())[:without] for name in names]
 
 
-def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[str]]:
+def by_packets(config: Table) -> bool:
+    """Whether a machine is driven by packets, and so may never run a job."""
+    return any(each["type"] not in ("button", "grbl") for each in config["protocols"])
+
+
+def needed(
+    config: Table, chip: str, without: int = 0, jobs: bool = True
+) -> tuple[list[str], set[str]]:
     """A machine's modules on a chip, and every other name they use, native modules among them.
 
     The first `without` of OPTIONAL are left out, unless a part of the machine asks for them.
+    Likewise job files, if not `jobs`.
     """
     wanted = [""]
     for part, options in machines.parts_of(config):
@@ -76,6 +84,7 @@ def needed(config: Table, chip: str, without: int = 0) -> tuple[list[str], set[s
     # The core names these, but loads them only for a machine that has a use for them.
     used = dict.fromkeys(left_out(without), False)
     used |= {"motion.homing": bool(config["homing"]), "protocols": bool(config["protocols"])}
+    used["jobs.runner"] = jobs or not by_packets(config)
     used["system.aliases"] = False  # a board gets stubs
     used["ports.streams"] = any(each.get("on") for each in config["protocols"])
     if any(motor["backlash"] for motor in config["motors"]):
@@ -111,10 +120,8 @@ def resident(config: Table, chip: str) -> list[str]:
             if has_code(sources()[name].read_text(encoding="utf-8")):
                 found.append(name)
 
-    # A machine that is driven by packets may never run a job.
-    jobs = all(each["type"] in ("button", "grbl") for each in config["protocols"])
     for name in names:
-        if jobs or name.partition(".")[0] not in ("jobs", "gcode"):
+        if not by_packets(config) or name.partition(".")[0] not in ("jobs", "gcode"):
             add(name)
     return found
 

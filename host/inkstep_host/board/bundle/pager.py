@@ -1,7 +1,7 @@
 """Leaves the functions that only build a machine on the flash, in a few passing modules.
 
     class Planner:                          class Planner:
-        def __init__(self, ...): ...   ->       __init__ = _paged("page1", 3)
+        def __init__(self, ...): ...   ->       __init__ = _paged("p1", 3)
 
 A call loads the function's page, unless it is made from within that page, and then lets it go.
 `mark` runs while the functions still have their names, and `move` on the joined module.
@@ -14,22 +14,22 @@ from inkstep_host.board.bundle import joiner, syntax, tailor
 
 # Each page is small, as it shares the heap with the old machine's parts and the new one's.
 PAGES = {
-    "page1": """
+    "p1": """
         motion.planner:Planner.__init__ motion.blocks:setup motion.engine:Engine.set_timing
         ports.rp2:Port.timing ports.stm32:Port.timing
     """,
-    "page2": """
+    "p2": """
         motion.limits:Limits.__init__ motion.paths:Paths.__init__ motion.paths:Paths._prepare
         motion.matrix:integers motion.circles:Circles.__init__ motion.curved:Paths.__init__
         kinematics.scara:Kinematics.__init__ ports.rp2:Port.reserve
     """,
-    "page3": """
+    "p3": """
         motors:Motors.__init__ motors.stepdir:Motor.__init__ tools.pen:Tool.__init__
         motion.engine:Engine.wire motion.engine:Engine.wire_tool ports.base:Base.adopt
         ports.rp2:Port.claim ports.rp2:Port.tool_output
         ports.stm32:Port.claim ports.stm32:Port.tool_output
     """,
-    "page4": """
+    "p4": """
         sensors.switch:Switch.__init__ sensors.limits:Limits.__init__ sensors.kill:Sensor.__init__
         sensors.range:Sensor.__init__ system.supervisor:Supervisor.interlock
         motion.engine:Engine.add_switch protocols.button:Protocol.__init__ protocols.button:newest

@@ -6,6 +6,7 @@ then put its function objects, also of one block each, into the free space beyon
 stage's objects fill the holes of those before it, and that space stays whole.
 
 The module's own code must end first, so the stages run when something first asks it for a name.
+They hold on to the inflater that loaded it, so that its large window then comes free in one piece.
 """
 
 import ast
@@ -21,6 +22,7 @@ def __getattr__(name):
     global __getattr__, __all__
     import gc, sys
     module, stages = sys.modules[__name__], __all__
+    window = getattr(sys.modules.get("inkstep.small"), "held", None)
     try:
         del __getattr__, __all__
         while stages:

@@ -1,15 +1,16 @@
 """Cuts out the functions that this machine cannot reach, though its code names them.
 
-The pruner goes by names, so it cannot tell. A function is given here as "module:Class.name".
+The pruner goes by names, so it cannot tell. A function is given here as "module:Class.name",
+and one `if` in it as "module:Class.name?test".
 """
 
 import ast
 from collections.abc import Collection
 
 from inkstep_host.base.errors import InkstepError
-from inkstep_host.board.bundle import syntax
+from inkstep_host.board.bundle import modules, syntax
 
-# Each function's new body, or None to drop it.
+# Each function's new body, or None to drop it. An `if` is taken to be false.
 Cuts = dict[str, str | None]
 
 # curved.py can follow any kinematics, so a machine that needs it can do without the matrix.
@@ -30,6 +31,7 @@ ONLY_CURVED: Cuts = {
 NO_LASER: Cuts = {
     "motion.calls:Calls.raster": "raise MachineError('raster rows need a laser')",
     "gcode.modal:_copy_greys": "raise MachineError('raster rows need a laser')",
+    "motion.curved:Paths.lines?row": None,
 }
 NO_SENDER: Cuts = {
     "protocols:serve": "pass",
@@ -41,6 +43,8 @@ NO_SENDER: Cuts = {
 NO_RECORDS: Cuts = {
     "jobs.files:fingerprint": "_open(_0, _0 + ': ').close()",
     "jobs.job:Job.adopt": None,
+    "gcode.interpreter:Interpreter.lean_on_position": "pass",
+    "gcode.modal:settle?seen & XY and (not state[ADRIFT])": None,
 }
 # With no `reload()`, one machine is made between two resets. After that these are let go.
 ONCE = (
@@ -70,14 +74,31 @@ def cuts_for(names: Collection[str], left_out: Collection[str]) -> Cuts:
 
 def cut(trees: syntax.Trees, cuts: Cuts) -> None:
     """Edit `trees`."""
-    for path, body in cuts.items():
-        if path.partition(":")[0] in trees:
+    for key, body in cuts.items():
+        if key.partition(":")[0] in trees:
+            path, _, test = key.partition("?")
             around, function = find(trees, path)
-            if body:
+            if test:
+                _ifs(function)[_number_of_if(path, test)].test = ast.Constant(False)
+            elif body:
                 function.body = ast.parse(body).body
             else:
                 around[:] = [n for n in around if getattr(n, "name", "") != function.name]
                 _unimport(trees, *path.split(":"))
+
+
+def _ifs(function: ast.FunctionDef) -> list[ast.If]:
+    return [node for node in ast.walk(function) if isinstance(node, ast.If)]
+
+
+def _number_of_if(path: str, test: str) -> int:
+    """Which of a function's `_ifs` it is. Only the source still has the names of its constants."""
+    module = path.partition(":")[0]
+    function = find({module: ast.parse(modules.sources()[module].read_bytes())}, path)[1]
+    tests = [ast.unparse(node.test) for node in _ifs(function)]
+    if test not in tests:
+        raise InkstepError(f"a small bundle expects {path} to have `if {test}`")
+    return tests.index(test)
 
 
 def _unimport(trees: syntax.Trees, module: str, name: str) -> None:
