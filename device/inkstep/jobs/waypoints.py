@@ -5,6 +5,7 @@ They are the rows of a C array, so its declaration and its comments may come alo
 
 from inkstep.compat import TYPE_CHECKING, const
 from inkstep.errors import MachineError, OutOfBounds
+from inkstep.motion.moves import LINE
 from inkstep.motion.spline import Spline
 
 if TYPE_CHECKING:
@@ -65,7 +66,8 @@ class Interpreter:
         if (elbow + arm.offsets[1]) * arm.side % 360 > 180:
             raise OutOfBounds("the waypoint has the elbow on the wrong side", 15)
         if self.spline and not up:
-            return self.spline.add(joints)
+            self.spline.add(joints)
+            return machine.route.admit()
         self._lift()
         machine.move(*arm.to_tool(*arm.drive(*joints)))
         if not up:
@@ -76,11 +78,14 @@ class Interpreter:
 
     def _line(self, shoulder: float, elbow: float) -> None:
         arm = self.machine.paths.kinematics
-        x, y = arm.to_tool(*arm.drive(shoulder, elbow))
-        self.machine.line(x, y, None)
+        if not self.machine.moves.room():
+            self.machine.route.admit()
+            self.machine.route.flush()
+        self.machine.moves.write(LINE, arm.to_tool(*arm.drive(shoulder, elbow)))
 
     def _lift(self) -> None:
         if self.spline:
             self.spline.finish()
+            self.machine.route.admit()
         self.spline = None
         self.machine.up()

@@ -139,9 +139,10 @@ class Protocol(Receiver):
         if first == _COMMENT:
             pass
         elif first == FRAME or self.checked():
-            from inkstep.protocols.grbl.checked import Session
+            if not self.session:
+                from inkstep.protocols.grbl.checked import Session
 
-            self.session = self.session or Session(self)
+                self.session = Session(self)
             self.session.run(line)
         elif first == BROKEN:
             raise MachineError("the line broke off halfway: send it again", 1)

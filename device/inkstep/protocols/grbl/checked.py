@@ -12,7 +12,7 @@ damaged too, so what counts is the sealed report, which says which line is wante
 import binascii
 import json
 
-from inkstep.compat import TYPE_CHECKING, const, ticks_diff
+from inkstep.compat import TYPE_CHECKING, const, micropython, ptr8, ticks_diff
 from inkstep.errors import MachineError, Stopped
 from inkstep.gcode.codes import M0
 from inkstep.gcode.interpreter import Interpreter
@@ -20,6 +20,8 @@ from inkstep.motion.engine import STREAMING, TAG
 from inkstep.protocols.grbl.status import state as grbl_state
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from inkstep.protocols.grbl import Protocol
 
 _SILENCE_MS = const(5000)  # without a ping, after which the sender is taken to be gone
@@ -31,6 +33,15 @@ def _seal(text: "bytes | memoryview") -> bytes:
 
 def seal(text: bytes) -> bytes:
     return text + _seal(text)
+
+
+@micropython.viper
+def _end_lines(text: ptr8, end: int) -> object:
+    """Turn each | into LF, and the last byte too. `bytes.replace` takes ten times as long."""
+    for at in range(end):
+        if text[at] == 124 or at == end - 1:
+            text[at] = 10  # type: ignore[index]
+    return None
 
 
 class Session:
@@ -82,19 +93,19 @@ class Session:
 
     def run(self, frame: bytes) -> None:
         space = frame.find(b" ")
-        number, text = frame[1:space], frame[space + 1 : -9]
-        sealed = _seal(memoryview(frame)[:-9]) == frame[-9:]
+        number, whole = frame[1:space], memoryview(frame)
+        sealed = _seal(whole[:-9]) == frame[-9:]
         if not (sealed and frame[0] == 64 and number.isdigit()):  # 64 is @
             raise MachineError("send line %d again" % self.next, 40)
-        if number == b"0" and text == b"$JOB":
+        if number == b"0" and frame[space + 1 : -9] == b"$JOB":
             self.describe()
         elif number == b"0" or (self.running and int(number) == self.next):
             self.working = True
             try:
                 if number == b"0":
-                    self.begin(text)
+                    self.begin(frame[space + 1 : -9])
                 else:
-                    self.execute(text.replace(b"|", b"\n") + b"\n")
+                    self.execute(bytearray(whole[space + 1 : -8]))
             except Exception as error:
                 self.stop(str(self.supervisor.alarm or error))
                 raise
@@ -153,8 +164,9 @@ class Session:
                 checkpoint.Tracker(machine, "", crc, self.first, machine.target, self.grbl.send)
             self.heard_ms, self.next, self.running = machine.engine.port.now_ms(), 1, True
 
-    def execute(self, text: bytes) -> None:
-        """Run a frame's lines, each of which ends with LF."""
+    def execute(self, text: "Any") -> None:
+        """Run a frame's lines, given as a bytearray that ends with the seal's *."""
+        _end_lines(text, len(text))
         supervisor, at = self.supervisor, 0
         with supervisor:
             if supervisor.stops != self.stops:

@@ -1,9 +1,11 @@
 """Keeps a sender's lines until their turn, and sees that half a line is never run."""
 
-from inkstep.compat import const, ticks_diff
+from inkstep.compat import const, micropython, ptr8, ticks_diff
 
 LONGEST_LINE = const(256)
 FRAME = const(0x40)  # @, which starts a checked line
+_LF = const(10)
+_CR = const(13)
 _LONGEST_FRAME = const(512)
 _SILENCE_MS = const(2000)  # in mid-line, after which a program is taken to be gone
 _TYPING_MS = const(30000)  # the same for someone at a terminal
@@ -12,6 +14,23 @@ _TYPING_MS = const(30000)  # the same for someone at a terminal
 HUNG_UP = const(0x80)  # the sender is gone
 BROKEN = const(0x81)  # the line was given up halfway
 TOO_LONG = const(0x82)
+
+
+# The methods of `bytes` take ten times as long as these two.
+@micropython.viper
+def _find(text: ptr8, at: int, end: int, byte: int) -> int:
+    while at < end and text[at] != byte:
+        at += 1
+    return at
+
+
+@micropython.viper
+def _count(text: ptr8, at: int, end: int) -> int:
+    count = 0
+    for place in range(at, end):
+        if text[place] == _LF:
+            count += 1
+    return count
 
 
 class Lines:
@@ -32,7 +51,10 @@ class Lines:
         return self.at < len(self.text) or len(self.later) > 0
 
     def count(self) -> int:
-        return (self.text[self.at :] + b"".join(self.later)).count(b"\n")
+        count = _count(self.text, self.at, len(self.text))
+        for text in self.later:
+            count += _count(text, 0, len(text))
+        return count
 
     def size(self) -> int:
         size = max(0, len(self.text) - self.at) + len(self.tail)
@@ -47,26 +69,26 @@ class Lines:
         return self.text[self.at]
 
     def pop(self) -> bytes:
-        """Take the next line out, without its end."""
+        """Take the line in hand out, without its end."""
         text, at = self.text, self.at
-        self.at = end = text.find(b"\n", at) + 1 or len(text)
+        self.at = end = _find(text, at, len(text), _LF) + 1
         return text[at : end - 1]
 
     def take(self, text: bytes, now_ms: int) -> None:
         """CR, LF and CR LF each end a line."""
         typed, self.heard_ms = self.typed and len(text) == 1, now_ms
-        returned, self.returned = self.returned, text[-1] == 13
-        if returned and text[0] == 10:
+        returned, self.returned = self.returned, text[-1] == _CR
+        if returned and text[0] == _LF:
             text = text[1:]
-        if b"\r" in text:
+        if _find(text, 0, len(text), _CR) < len(text):
             text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         text = self.tail + text
-        end = text.rfind(b"\n") + 1
+        end = text.rfind(b"\n") + 1 if _find(text, 0, len(text), _LF) < len(text) else 0
         self.tail = text[end:][: _LONGEST_FRAME + 1] if end < len(text) else b""
         self.typed = typed or not self.tail
         if end:
             # Only the first line can be too long, and it may have been cut. A frame has a checksum.
-            if end > LONGEST_LINE and (first := text.find(b"\n")) > LONGEST_LINE:
+            if end > LONGEST_LINE and (first := _find(text, 0, end, _LF)) > LONGEST_LINE:
                 mark = text[:first].lstrip()[:1]
                 if text[0] != FRAME and mark not in b";":
                     text = bytes((TOO_LONG,)) + text[1:]
