@@ -34,6 +34,7 @@ class Usb:
         self.poll = select.poll()
         self.poll.register(sys.stdin, select.POLLIN)
         self.stdin: Any = sys.stdin.buffer
+        self.readinto = self.stdin.readinto
         self.outbox = quick(console.usb)
         self.native = _native and _native.read
         self.buffer = memoryview(bytearray(_CHUNK if self.native else 1))
@@ -59,7 +60,7 @@ class Usb:
         if self.native:
             return self.native(self.stdin, self.buffer[:count] if count < _CHUNK else self.buffer)
         # The same, slowly. MicroPython cannot say how many bytes wait, and too many would block.
-        ready, read, byte = self.poll.ipoll, self.stdin.readinto, self.buffer  # type: ignore[attr-defined]
+        ready, read, byte = self.poll.ipoll, self.readinto, self.buffer  # type: ignore[attr-defined]
         data = bytearray()
         while count:
             for _ in ready(0):
