@@ -272,3 +272,14 @@ def test_overlong_lines_and_random_bytes_get_errors(grbl):
     grbl.do("$X", "G0 X3 Y4", "G4 P0")
     assert grbl.board.rig.position == pytest.approx((3, 4))
     assert not grbl.port.printed
+
+
+def test_a_lone_line_does_not_wait_for_others():
+    with connected("laser", homing=[]) as grbl:
+        for x in range(1, 6):
+            sent = grbl.port.now() + 2 * grbl.port.tick_s  # when the port hands it to the UART
+            grbl.do(f"G0 X{x}")
+            grbl.sleep(0.2)
+            rows = grbl.board.rig.trace.rows()
+            # Two turns of the 5 ms timer, and 8 ms to speed up over the trace's first 0.1 mm.
+            assert rows[rows[:, 1] > x - 1 + 0.01, 0].min() - sent < 0.025

@@ -30,6 +30,7 @@ _FILE = "grbl.json"
 _COMMAND = const(0x24)  # $
 _COMMENT = const(0x3B)  # ;
 _GATHER_MS = const(25)  # how long moves may wait for others, unless they fill half the buffer
+_QUIET_MS = const(4)  # of silence from the sender, after which an idle machine waits no longer
 
 
 class Protocol(Receiver):
@@ -72,8 +73,12 @@ class Protocol(Receiver):
                 self.answer()
             else:
                 self.pending = False
-        if moves.waiting() > moves.mask >> 1 or ticks_diff(now_ms, self.gathering_ms) > _GATHER_MS:
+        waiting = moves.waiting()
+        if waiting > moves.mask >> 1 or ticks_diff(now_ms, self.gathering_ms) > _GATHER_MS:
             self.plan()
+        elif waiting and not self.pending and not self.machine.engine.queued():
+            if ticks_diff(now_ms, self.lines.heard_ms) >= _QUIET_MS:
+                self.plan()
 
     def plan(self) -> None:
         machine = self.machine
