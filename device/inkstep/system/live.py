@@ -14,8 +14,10 @@ import inkstep
 _KEPT = "ports motion.engine compat errors system.small system.retention"
 _KEPT += " system.loading system.mounted"
 # Mostly machine code, and large. They stay, up to the first that is edited: none imports a later one.
-_LARGE = "motion.maths motion.moves gcode.words gcode.modal motion.merge motion.speeds"
-_LARGE += " motion.matrix motion.blocks"
+_LARGE = (
+    "motion.maths motion.moves gcode.words gcode.modal motion.merge motion.speeds"
+    " motion.matrix motion.blocks"
+)
 
 
 def _edited(name: str) -> bool:
