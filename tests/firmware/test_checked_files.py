@@ -126,7 +126,7 @@ def test_a_damaged_record_costs_one_check(board, data):
 
 
 def test_a_long_check_tells_its_progress_every_second(board):
-    (board.root / "jobs/a").write_text("G0 X1 Y1\n" + "X1.001\nX1\n" * 1500 + "X999\n")
+    (board.root / "jobs/a").write_text("G0 X1 Y1\n" + "X1.001\nX1\n" * 3000 + "X999\n")
     script = """
 m.route.hooks.append(lambda moves: machine.advance(0.05))  # a virtual board computes in no time
 try:
