@@ -76,8 +76,9 @@ class Protocol(Receiver):
         waiting = moves.waiting()
         if waiting > moves.mask >> 1 or ticks_diff(now_ms, self.gathering_ms) > _GATHER_MS:
             self.plan()
-        elif waiting and not self.pending and not self.machine.engine.queued():
-            if ticks_diff(now_ms, self.lines.heard_ms) >= _QUIET_MS:
+        elif waiting and not self.pending:
+            quiet = ticks_diff(now_ms, self.lines.heard_ms) >= _QUIET_MS
+            if quiet and not self.machine.engine.queued():
                 self.plan()
 
     def plan(self) -> None:
