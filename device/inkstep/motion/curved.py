@@ -61,9 +61,15 @@ class Paths(paths.Paths):
         self.check(end)
         if travel:
             self.kinematics.to_motors(*end)
-        else:
+        elif not self._in_reach(start, end):
             self._check(start, end, _straight(start, end), distance(start, end), 1)
         return self.radius_mm
+
+    def _in_reach(self, start: "Vector", end: "Vector") -> bool:
+        """Whether a line is inside the last circle, and the pose has been seen to be sound."""
+        if self.stranded or self.motors is not self.planner.target:
+            return False
+        return max(distance(self.centre, start), distance(self.centre, end)) < self.radius_mm
 
     def check_arc(self, moves: "Moves", slot: int) -> None:
         super().check_arc(moves, slot)

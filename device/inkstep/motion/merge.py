@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from inkstep.motion.moves import Moves
     from inkstep.motion.paths import Paths
 
-_MOST_LINES = const(16)  # in one chord
+_MOST_LINES = const(32)  # in one chord
 _LONGEST_RUN = const(32)  # pixels of one power; a longer line is better off as a block of its own
 # A resumed job draws its last block again, so a chord is kept to 30 ms of travel, or else to 4 mm.
 _FEED_PER_REACH = const(200)

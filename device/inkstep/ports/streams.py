@@ -59,7 +59,10 @@ class Usb:
         """Up to `count` waiting bytes. It stops after a Ctrl-C: the rest is for the REPL."""
         if self.native:
             return self.native(self.stdin, self.buffer[:count] if count < _CHUNK else self.buffer)
-        # The same, slowly. MicroPython cannot say how many bytes wait, and too many would block.
+        return self._read_slowly(count)
+
+    def _read_slowly(self, count: int) -> bytes:
+        """MicroPython cannot say how many bytes wait, and asking for too many would block."""
         ready, read, byte = self.poll.ipoll, self.readinto, self.buffer  # type: ignore[attr-defined]
         data = bytearray()
         while count:

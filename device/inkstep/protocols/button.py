@@ -77,9 +77,11 @@ class Protocol:
 
     def receive(self, now_ms: int) -> None:
         pressed = self.switch.poll(now_ms)
-        if not pressed and self.pressed_ms is None and now_ms >> 5 == self.looked:
-            return  # the LED can wait
-        machine, self.looked = self.machine, now_ms >> 5
+        if pressed or self.pressed_ms is not None or now_ms >> 6 != self.looked:  # the LED can wait
+            self._attend(now_ms, pressed)
+
+    def _attend(self, now_ms: int, pressed: bool) -> None:
+        machine, self.looked = self.machine, now_ms >> 6
         supervisor = machine.supervisor
         runner = machine.runner
         working = supervisor.busy or not machine.engine.done() or (runner and runner.active())
@@ -116,10 +118,12 @@ class Protocol:
             self.led(lit ^ self.dark)
 
     def work(self) -> None:
+        if self.action or self.machine.runner:
+            self._act()
+
+    def _act(self) -> None:
         machine, action = self.machine, self.action
         runner, self.action = machine.runner, None
-        if not (action or runner):
-            return
         # The mark is on the runner, which outlives this object in a reload.
         ended = getattr(runner, "from_button", 0) and not runner.active()
         if ended and machine.engine.done() and not machine.supervisor.holds:

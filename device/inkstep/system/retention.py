@@ -51,13 +51,16 @@ class Retention:
             self.kept = False
 
     def poll(self) -> None:
-        supervisor, engine = self.machine.supervisor, self.machine.engine
-        if supervisor.alarm or self.config is not self.machine.config:
+        machine = self.machine
+        if machine.supervisor.alarm or self.config is not machine.config:
             self.forget()
-        if not (self.kept or supervisor.alarm or supervisor.busy) and self.machine.done():
-            self.kept = True
-            a, b = engine.substeps(0), engine.substeps(1)
-            check = self.check(a, b)
-            homed = supervisor.homed | self.machine.by_switches << 1
-            for i, word in enumerate((a, b, check and check | homed)):
-                hardware.mem32[self.address + 4 * i] = word
+        if not (self.kept or machine.supervisor.alarm) and machine.done():
+            self._keep()
+
+    def _keep(self) -> None:
+        machine, self.kept = self.machine, True
+        a, b = machine.engine.substeps(0), machine.engine.substeps(1)
+        check = self.check(a, b)
+        homed = machine.supervisor.homed | machine.by_switches << 1
+        for i, word in enumerate((a, b, check and check | homed)):
+            hardware.mem32[self.address + 4 * i] = word

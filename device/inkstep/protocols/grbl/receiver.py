@@ -60,6 +60,7 @@ class Receiver:
         self.streaming = False  # G-code from here is under way
         self.pending = self.leaving = self.resetting = self.locked = False
         self.answering = False  # a line is being run, and is owed a reply
+        self.listened = False  # since the last `receive`, which then has no need to read
         self.expecting = False  # a reply has just gone out, so the next line is on its way
         self.asked, self.pinged = 0, False  # for reports that are yet to be sent
         self.closed = self.usb and machine.engine.port.usb_closed()
@@ -84,8 +85,9 @@ class Receiver:
                 self.write()
             if self.usb and self.machine.engine.port.usb_closed() != self.closed:
                 self.notice_port(now_ms)
-            count = self.read(now_ms)
-            if count == LONGEST_LINE and not self.leaving:
+            if self.listened:
+                self.listened = False
+            elif (count := self.read(now_ms)) == LONGEST_LINE and not self.leaving:
                 self.read(now_ms)
             elif not count and self.lines.tail:
                 self.lines.wait(now_ms, self.answering or bool(self.outbox.unsent))
@@ -108,7 +110,7 @@ class Receiver:
             if self.expecting:
                 self.stream.wait()
             if not (self.leaving or self.closed):
-                self.read(self.now_ms())
+                self.listened = 0 < self.read(self.now_ms()) < LONGEST_LINE
         finally:
             self.locked = self.expecting = False
         if self.asked:  # the report goes ahead of the replies to the lines that came after it
