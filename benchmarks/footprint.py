@@ -8,7 +8,6 @@ import argparse
 import ast
 import math
 import os
-import re
 import sys
 import zlib
 
@@ -105,7 +104,6 @@ while getattr(m.runner, "from_button", False):
     time.sleep_ms(20)
 m.wait()
 """
-PROGRESS = re.compile(r"\[MSG:checking \S+: \d+ %\]\s*")  # of a check that takes over a second
 _SWITCH_STEPS = 20  # from where the motors are at power-on
 
 
@@ -185,7 +183,7 @@ def whole_run(config: Table, contents: bundle.Contents, heap: int, fat: bool, pa
     pico = small_pico(contents.trim(config), contents, heap, fat)
     pico.exec(OPEN)
     said = pico.exec(f"m.run({path!r}); print(m.state, m.homed, m.motors.on, used())", 30)
-    said, times = PROGRESS.sub("", said), [time for time, _ in pico.duties("pen")]
+    times = [time for time, _ in pico.duties("pen")]
     claim = f"{path} in {heap // KB} KB: {said.strip()}; pen down for {times[-1] - times[-2]:.2f} s"
     return verdict(claim, said.startswith("idle True False"))
 
@@ -201,7 +199,6 @@ def heap_in_use(config: Table, contents: bundle.Contents, heap: int, fat: bool) 
 
     def run(code: str) -> str:
         said = pico.exec(code, limit_s=30)
-        said = PROGRESS.sub("", said)
         if "Error" in said or "[MSG" in said:  # from the background
             raise BoardError(said)
         return said

@@ -13,6 +13,11 @@ from inkstep_host.board.bundle import modules, syntax
 # Each function's new body, or None to drop it. An `if` is taken to be false.
 Cuts = dict[str, str | None]
 
+# A small board's jobs are short, so a check need not report its progress.
+ALWAYS: Cuts = {
+    "jobs.check:rehearse?job.reader and ticks_diff(now_ms(), said_ms) >= _PROGRESS_MS": None,
+    "jobs.files:Reader.percent": None,
+}
 # curved.py can follow any kinematics, so a machine that needs it can do without the matrix.
 ONLY_CURVED: Cuts = {
     "motion.matrix:is_matrix": "return False",
@@ -36,6 +41,8 @@ NO_LASER: Cuts = {
 NO_SENDER: Cuts = {
     "protocols:serve": "pass",
     "motion.planner:Planner.feed_percent": None,
+    "gcode.interpreter:Interpreter.feed": None,
+    "gcode.interpreter:Interpreter.power": None,
     "ports.rp2:Port.usb_closed": None,
     "ports.stm32:Port.usb_closed": None,
 }
@@ -62,7 +69,8 @@ ONCE = (
 
 def cuts_for(names: Collection[str], left_out: Collection[str]) -> Cuts:
     """For a bundle of these modules, which does without the optional ones in `left_out`."""
-    cuts = ONLY_CURVED if "motion.curved" in names and "motion.curved" in left_out else {}
+    curved = "motion.curved" in names and "motion.curved" in left_out
+    cuts = ALWAYS | (ONLY_CURVED if curved else {})
     for module, more in (
         ("tools.laser", NO_LASER),
         ("ports.streams", NO_SENDER),
