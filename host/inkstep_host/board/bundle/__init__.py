@@ -38,7 +38,6 @@ LASER_MARK = "  # for a laser"  # in boot.py, after the pins
 # Scripts on a board import names from this package, so it gets a stub when joined.
 _IMPORTED = ("protocols.packets",)
 _DENSE_BYTES = 24_000  # of modules to a stream
-_PASSING_BYTES = 2_000
 # A gzipped job may have the only inflater that there is room for, so these are not compressed.
 _IN_A_JOB = ("jobs.waypoints", "motion.spline")
 # What the firmware's buffers hold on a small heap. These go into machine.json.
@@ -211,8 +210,8 @@ def _packed(
     if contents.joined:
         streams.append((archive.FIRST_WINDOW_BITS, take(joiner.NAME)))
         streams.append((archive.PLAIN, plain | take(*_IN_A_JOB)))
-        # These are loaded again and again, so little may come before them in their stream.
-        streams += archive.in_streams(take(*PASSING.split(), "other"), _PASSING_BYTES)
+        # These are loaded again and again, so the native modules must not come before them.
+        streams.append((archive.WINDOW_BITS, take(*PASSING.split(), "other", "compat", "errors")))
     streams += archive.in_streams(members, _DENSE_BYTES if contents.dense else 0)
     return files | {ARCHIVE: archive.pack(streams, contents.joined)}
 

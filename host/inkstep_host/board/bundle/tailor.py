@@ -32,6 +32,8 @@ ONLY_CURVED: Cuts = {
     "motion.matrix:heading": None,
     "motion.matrix:substeps": None,
     "motion.arcs:Arc.to": None,
+    "motion.arcs:Arc.corners": None,
+    "motion.limits:_first_doubt": "return _1",  # its `slot`: no move is plainly within the limits
 }
 NO_LASER: Cuts = {
     "motion.calls:Calls.raster": "raise MachineError('raster rows need a laser')",
