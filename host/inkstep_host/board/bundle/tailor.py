@@ -118,7 +118,7 @@ def _unimport(trees: syntax.Trees, module: str, name: str) -> None:
 
 
 def share_values(trees: syntax.Trees) -> None:
-    """Give all interpreters one array for a line's words: a heap in pieces has room for no other."""
+    """Give all interpreters one array of words, as a heap in pieces has room for no other."""
     if "gcode.words" in trees:
         function = find(trees, "gcode.words:new_values")[1]
         assert isinstance(function.body[-1], ast.Return) and function.body[-1].value
