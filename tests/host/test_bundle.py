@@ -300,12 +300,12 @@ def test_a_machine_gets_only_its_own_parts_and_its_chips_port():
 
 
 def test_tracebacks_give_the_sources_line_numbers(tmp_path):
-    lines = (resources.FIRMWARE / "machine.py").read_text().splitlines()
+    lines = (resources.FIRMWARE / "motion/calls.py").read_text().splitlines()
     number = next(n for n, line in enumerate(lines, 1) if "a dwell cannot be" in line)
     with installed(tmp_path, machines.load("plotter"), bundle.CHOICES[0]) as board:
         with pytest.raises(Exception, match="dwell") as caught:
             support.run(board, "m.dwell(-1)")
-        assert f'"machine.py", line {number}' in caught.value.output
+        assert f'"motion/calls.py", line {number}' in caught.value.output
 
 
 @pytest.mark.parametrize(

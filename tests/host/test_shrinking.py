@@ -19,10 +19,12 @@ from inkstep_host.board.bundle import (
     joiner,
     kept,
     modules,
+    pager,
     pruner,
     renamer,
     stages,
     syntax,
+    tailor,
 )
 from inkstep_host.virtual.board import VirtualBoard
 
@@ -297,6 +299,47 @@ def test_a_staged_module_is_whole_when_first_used_or_else_forgotten(monkeypatch)
     with pytest.raises(ZeroDivisionError):
         _ = load(PROGRAM + "1 / 0").result
     assert "staged" not in sys.modules
+
+
+def test_a_paged_function_is_loaded_once_for_each_outermost_call(monkeypatch):
+    texts = pager.move("""pass
+SIZE = 3
+def double(x):
+    'page p1'
+    return 2 * x
+class Base:
+    def __init__(self): self.base = 1
+class Child(Base):
+    def __init__(self, x):
+        'page p1'
+        super().__init__()
+        self.total = self.base + double(x) + SIZE
+""")
+    loaded, package, joined = [], ModuleType("inkstep"), ModuleType("inkstep.joined")
+
+    def load(name):
+        loaded.append(name)
+        exec(texts[name], vars(page := ModuleType(name)))
+        return page
+
+    package.load = load
+    for module in package, joined:
+        monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(texts["joined"], vars(joined))
+    assert "total" not in texts["joined"]
+    assert (joined.Child(x=5).total, joined.double(4), loaded) == (14, 8, ["p1", "p1"])
+
+
+def test_a_cut_drops_a_function_with_its_imports_and_names_one_that_is_missing():
+    trees = {
+        "a": ast.parse("def f(): return 1\nclass A:\n def g(self): return 2"),
+        "b": ast.parse("from inkstep.a import A, f"),
+    }
+    tailor.cut(trees, {"a:f": None, "a:A.g": "return 3", "absent:f": None})
+    assert syntax.unparse(trees["a"]) == same("class A:\n def g(self): return 3")
+    assert syntax.unparse(trees["b"]) == same("from inkstep.a import A")
+    with pytest.raises(InkstepError, match=r"a:A\.h"):
+        tailor.cut(trees, {"a:A.h": None})
 
 
 def samples():
