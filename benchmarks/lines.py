@@ -1,4 +1,4 @@
-"""How many short lines of G-code a second reach the pins of the emulated Pico: `lines.py [PART]...`.
+"""Short lines of G-code a second, at the pins of the emulated Pico: `lines.py [PART]...`.
 
 The machine is fast enough not to be the limit. A rate is over the whole job, from its first step to
 its last. It needs INKSTEP_PICO_UF2, and the emulator's fast loop for the cache model.
@@ -23,7 +23,9 @@ _OPEN = "import inkstep; m = inkstep.open(); m.zero()"
 
 def fast_laser(backlash: float = 0) -> Table:
     motors = [{"steps_per_mm": 80, "backlash": backlash}] * 2
-    return machines.load("laser", motors=motors, max_speed=500, acceleration=500_000, checkpoint_s=0)
+    return machines.load(
+        "laser", motors=motors, max_speed=500, acceleration=500_000, checkpoint_s=0
+    )
 
 
 def circle() -> list[tuple[float, float]]:

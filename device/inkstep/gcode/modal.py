@@ -3,8 +3,8 @@
 Units, G91, offsets, F, S and Z are settled here, for every line alike, so that no later stage has
 to know of them. It runs for every line, so it is in viper.
 
-Positions keep what rounding to the buffer's units leaves over, in millionths of a unit. So no number
-of relative moves can drift, even on a board whose floats have 24 bits.
+Positions keep what rounding to the buffer's units leaves over, in millionths of a unit. So
+relative moves cannot drift, even on a board whose floats have 24 bits.
 """
 
 # Viper takes `object` for any Python value.
@@ -141,7 +141,7 @@ def settle(
     pixels: ptr32,
     greys: ptr16,
 ) -> int:
-    """Write the moves of up to `most` lines, from `at` in `text` on. Returns how many lines that was.
+    """Write the moves of up to `most` lines, from `at` in `text` on. Returns how many lines.
 
     It stops before a line that the table of codes must see first. The table then hands that line
     back, and says which of its words to `heed`.

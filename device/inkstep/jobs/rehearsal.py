@@ -1,4 +1,4 @@
-"""A stand-in for the machine, whose route ends at the limits: it checks every move and makes none."""
+"""A stand-in for the machine, whose route ends at the limits: it checks moves and makes none."""
 
 from inkstep.compat import TYPE_CHECKING
 from inkstep.motion.calls import Calls

@@ -1,7 +1,7 @@
 """The geometry of circular arcs.
 
-In the move buffer an arc's `detail` is a few integers, in the buffer's units. An `Arc` is the same in
-mm, for code that needs points along it.
+In the move buffer an arc's `detail` is a few integers, in the buffer's units. An `Arc` is the same
+in mm, for code that needs points along it.
 """
 
 from cmath import phase

@@ -15,7 +15,16 @@ from struct import pack_into
 from inkstep.compat import TYPE_CHECKING, const, micropython, ptr32
 from inkstep.motion.maths import scale
 from inkstep.motion.moves import FEED_PER_MM_S, PER_MM
-from inkstep.motion.speeds import FASTEST, ONE, TOP, acceleration, arc_share, arc_speed, plan, top_speed
+from inkstep.motion.speeds import (
+    FASTEST,
+    ONE,
+    TOP,
+    acceleration,
+    arc_share,
+    arc_speed,
+    plan,
+    top_speed,
+)
 
 if TYPE_CHECKING:
     from inkstep.motion.engine import Engine
@@ -170,7 +179,9 @@ def add_arc(
     limit = int(arc_speed(state, reach, radius_us))
     share = int(arc_share(state, reach, radius_us, limit))
     period = int(scale(words[_PERIOD_PER_LENGTH], length, beats >> 4)) + 1
-    _add_block(words, queue, state, sharp, ARC, tag, feed, beats, period, span_us, limit, share, a, b)
+    _add_block(
+        words, queue, state, sharp, ARC, tag, feed, beats, period, span_us, limit, share, a, b
+    )
 
 
 @micropython.viper

@@ -1,4 +1,4 @@
-"""Arcs on a machine that keeps lines straight. Each becomes one block, the engine's midpoint circle.
+"""Arcs on a machine that keeps lines straight. Each is one block: the engine's midpoint circle.
 
 That needs a curve that is gentle next to a step, a radius that fits the engine's integers, and both
 ends on the circle. Any other arc is mended first, or else becomes short lines.

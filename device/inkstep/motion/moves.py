@@ -85,7 +85,7 @@ class Moves:
     def write(
         self, kind: int, end: "Vector | None" = None, feed: int = 0, detail: object = None
     ) -> int:
-        """Add a move, for which there is `room`. With no `end` it stands still. Returns its slot."""
+        """Add a move, for which there is `room`, and return its slot. No `end` is a standstill."""
         slot = self.head
         if end:
             self._end_at(slot, end)

@@ -1,6 +1,6 @@
 """The kinematics stage, for machines that keep lines straight: from the tool's path to the motors'.
 
-matrix.py has the arithmetic, and circles.py the arcs. curved.py is this stage for all other machines.
+matrix.py has the arithmetic, and circles.py the arcs. curved.py is this stage for other machines.
 """
 
 # Viper takes `object` for any Python value, None included.

@@ -53,7 +53,9 @@ def corner_speed(turn: float, acceleration: float, deviation_mm: float) -> float
 
 
 class Planner:
+    position: "tuple[int, int]"
     _target: "Vector"
+    spin: "tuple[int, int, Vector | None]" = 0, 0, None  # see motors/spin.py
 
     def __init__(self, supervisor: "Supervisor", config: "Config") -> None:
         self.supervisor = supervisor
@@ -99,10 +101,13 @@ class Planner:
     # Blocks
 
     @micropython.viper
-    def line(self, to_a: int, to_b: int, length: int, a: int, b: int, feed: int, tag: int) -> object:
-        """Plan a line, for which there is `room`. The motors move `to_a` and `to_b` 256ths of a step.
+    def line(
+        self, to_a: int, to_b: int, length: int, a: int, b: int, feed: int, tag: int
+    ) -> object:
+        """Plan a line, for which there is `room`.
 
-        Its `length` and `feed` are in the units of moves.py. With no feed it is a rapid.
+        The motors move `to_a` and `to_b` 256ths of a step. Its `length` and `feed` are in the units
+        of moves.py. With no feed it is a rapid.
         """
         add_line(
             self.words, self.queue, self.state, self.sharp, to_a, to_b, length, a, b, feed, tag

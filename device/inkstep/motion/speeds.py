@@ -44,7 +44,9 @@ def top_speed(state: ptr32, a: int, b: int) -> int:
 def arc_speed(state: ptr32, reach: int, radius_us: int) -> int:
     """The top speed on an arc. It has to suit every heading, so both motors count as at `reach`."""
     speed = int(top_speed(state, reach, reach))
-    most = int(most_along(reach, reach, ONE, state[SHARES], state[SHARES + 1])) * TURN_PERCENT // 100
+    most = (
+        int(most_along(reach, reach, ONE, state[SHARES], state[SHARES + 1])) * TURN_PERCENT // 100
+    )
     pull = int(scale(speed * speed // radius_us, ONE, state[BRISK]))
     return int(root(scale(speed * speed, most, pull), speed)) if pull > most else speed
 
@@ -72,7 +74,7 @@ def plan(state: ptr32, a: int, b: int, span_us: int, limit: int, sharp: object) 
 
 @micropython.viper
 def acceleration(state: ptr32, a: int, b: int, most: int) -> int:
-    """The share with which that block may speed up and brake: what its curve leaves, up to `most`."""
+    """The share for speeding up and braking in that block: what its curve leaves, up to `most`."""
     return int(most_along(a, b, most, state[_SPARE], state[_SPARE + 1]))
 
 

@@ -8,6 +8,6 @@ if TYPE_CHECKING:
 
 def spinning(machine: "Machine") -> "tuple[int, int] | None":
     """The axis and the direction of the spin under way, if there is one."""
-    axis, way, target = getattr(machine.planner, "spin", (0, 0, None))
+    axis, way, target = machine.planner.spin
     live = target is machine.planner.target and machine.engine.queued()
     return (axis, way) if live and not machine.supervisor.cancelled else None

@@ -108,4 +108,4 @@ def create(config: "Config") -> "Port":
         return stm32.Port()
     import inkstep_port  # whoever started MicroPython supplies it, as the virtual board does
 
-    return inkstep_port.Port()
+    return inkstep_port.Port()  # type: ignore[return-value]  # its pins are only numbers

@@ -1,7 +1,7 @@
 """`inkstep.reload()`: swap in edited modules while the engine keeps its position.
 
 The old code runs until the new has been loaded, and the heap has no room for all of both. So only
-the machine's own modules and the edited ones are loaded now, and the others when they are next used.
+the machine's own modules and the edited ones are loaded now, and the others at their next use.
 """
 
 import gc
@@ -13,7 +13,7 @@ import inkstep
 # These hold the hardware, or the handle itself. Editing them takes a reset.
 _KEPT = "ports motion.engine compat errors system.small system.retention"
 _KEPT += " system.loading system.mounted"
-# Mostly machine code, and large. They stay, up to the first that is edited: none imports a later one.
+# Mostly machine code. They stay, up to the first that is edited: none imports a later one.
 _LARGE = (
     "motion.maths motion.moves gcode.words gcode.modal motion.merge motion.speeds"
     " motion.matrix motion.blocks"

@@ -40,4 +40,4 @@ class Tool:
         return False
 
     def load_row(self, moves: "Moves") -> "tuple[int, int] | None":
-        """Put the row at the buffer's tail in the engine's pixel ring. Returns its size and place."""
+        """Put the row at the buffer's tail in the pixel ring. Returns its size and place."""

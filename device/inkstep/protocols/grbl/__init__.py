@@ -114,7 +114,7 @@ class Protocol(Receiver):
             overrides.restore(self.machine)
 
     def answer(self) -> None:
-        """Run the next lines, and send a reply for each. Only one that goes alone can be refused."""
+        """Run the next lines, and answer each. Only one that goes alone can be refused."""
         self.answering = True
         try:
             count = self.run()

@@ -61,7 +61,7 @@ class Lines:
         return size + sum(map(len, self.later)) if self.later else size
 
     def fetch(self) -> int:
-        """Bring the next lines to hand, if need be, and return the first byte. Some must be waiting."""
+        """Bring the waiting lines to hand, if need be, and return their first byte."""
         if self.at >= len(self.text):
             later, count = self.later, len(self.later)
             self.text, self.at = b"".join(later[:count]) if count > 1 else later[0], 0
