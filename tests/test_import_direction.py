@@ -11,7 +11,15 @@ FIRMWARE = CHECKOUT / "device" / "inkstep"
 
 # A part of the firmware may import its own layer and those before it.
 LAYERS = [
-    {"compat", "errors", "system.aliases", "system.loading", "system.small", "system.storage", "system.settings"},
+    {
+        "compat",
+        "errors",
+        "system.aliases",
+        "system.loading",
+        "system.small",
+        "system.storage",
+        "system.settings",
+    },
     {"ports", "kinematics", "hooks"},
     {"motion"},
     {"system.supervisor", "system.retention", "motors", "tools", "sensors"},
@@ -24,7 +32,19 @@ LAYERS = [
 # These are what a user calls. Their functions may import the feature that they are asked for.
 FRONTS = ("", "machine")
 # Modules that stock MicroPython has on all three chips or on the port that uses them.
-STOCK = {"array", "binascii", "builtins", "cmath", "deflate", "errno", "gc", "io", "json", "machine", "math"}
+STOCK = {
+    "array",
+    "binascii",
+    "builtins",
+    "cmath",
+    "deflate",
+    "errno",
+    "gc",
+    "io",
+    "json",
+    "machine",
+    "math",
+}
 STOCK |= {
     "micropython",
     "os",

@@ -34,7 +34,7 @@ class Usb:
         self.poll = select.poll()
         self.poll.register(sys.stdin, select.POLLIN)
         self.stdin: Any = sys.stdin.buffer
-        self.readinto = self.stdin.readinto
+        self.readinto = self.stdin.readinto  # type: ignore[union-attr]
         self.outbox = quick(console.usb)
         self.native = _native and _native.read
         self.buffer = memoryview(bytearray(_CHUNK if self.native else 1))
