@@ -160,9 +160,7 @@ class Merger:
         self.shares = array("i", range(_MOST_LINES))
 
     def merge(self, moves: "Moves") -> None:
-        """Give a `span` to the moves that have been admitted since the last call."""
-        if moves.merged != moves.checked:
-            self.most_lines = _MOST_LINES if self.paths.runs is not False else 1
-            columns = moves.kind, moves.x, moves.y, moves.feed, moves.tool, moves.pixels, moves.span
-            _merge(self, moves, *columns, self.shares)
-            moves.merged = moves.checked
+        """Give a `span` to the moves from `merged` to `checked`."""
+        self.most_lines = _MOST_LINES if self.paths.runs is not False else 1
+        columns = moves.kind, moves.x, moves.y, moves.feed, moves.tool, moves.pixels, moves.span
+        _merge(self, moves, *columns, self.shares)

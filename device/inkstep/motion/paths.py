@@ -40,7 +40,7 @@ def _drive(
     planner = paths.planner
     add_line, position = planner.line, planner.position
     at_a, at_b = int(position[0]), int(position[1])
-    slot, end, mask = int(moves.tail), int(moves.checked), int(moves.mask)
+    slot, end, mask = int(moves.tail), int(moves.merged), int(moves.mask)
     line, origin, usual_feed = int(LINE), int(ORIGIN), int(paths.usual_feed)
     motor_b, heading, bias = int(MOTOR_B), int(A), int(BIAS)
     setting = tools[slot]

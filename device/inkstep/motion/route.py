@@ -70,10 +70,12 @@ class Route(Check):
         """Plan some of the admitted moves, if the queue has room. Returns whether it did."""
         moves, planner = self.moves, self.planner
         first = moves.tail
-        self.merge(moves)
         try:
-            while moves.tail != moves.checked and planner.room() > 0 and self._plan(moves.tail):
-                if (moves.tail - first) & moves.mask >= _MOST_AT_ONCE:
+            while moves.tail != moves.checked and planner.room() > 0:
+                if moves.tail == moves.merged:  # no sooner, so that there is more to merge
+                    self.merge(moves)
+                    moves.merged = moves.checked
+                if not self._plan(moves.tail) or (moves.tail - first) & moves.mask >= _MOST_AT_ONCE:
                     break
         except OutOfBounds as error:  # too late to refuse
             raise Alarm(str(error), 2)

@@ -11,16 +11,8 @@ import sys
 import inkstep
 
 # These hold the hardware, or the handle itself. Editing them takes a reset.
-<<<<<<< HEAD
-_KEPT = "ports motion.engine compat errors system.small system.retention"
-_KEPT += " system.loading system.mounted"
+_KEPT = "ports motion.engine compat errors small system.retention system.loading system.mounted"
 # Mostly machine code. They stay, up to the first that is edited: none imports a later one.
-=======
-_KEPT = (
-    "ports motion.engine compat errors system.small system.retention system.loading system.mounted"
-)
-# Mostly machine code, and large. They stay, up to the first that is edited: none imports a later one.
->>>>>>> tests
 _LARGE = (
     "motion.maths motion.moves gcode.words gcode.modal motion.merge motion.speeds"
     " motion.matrix motion.blocks"
