@@ -152,7 +152,8 @@ class Calls:
     @property
     def power(self) -> float:
         """What `down` or G-code last asked for, from 0 to 1."""
-        return round((self.moves.setting & FULL) / FULL, 5)
+        power = (self.moves.setting & FULL) / FULL
+        return round(power, 4) or power  # as it was given, but never 0 for a tool that is on
 
     @power.setter
     def power(self, power: float) -> None:

@@ -38,8 +38,9 @@ LASER_MARK = "  # for a laser"  # in boot.py, after the pins
 # Scripts on a board import names from this package, so it gets a stub when joined.
 _IMPORTED = ("protocols.packets",)
 _DENSE_BYTES = 24_000  # of modules to a stream
-# A gzipped job may have the only inflater that there is room for, so these are not compressed.
-_IN_A_JOB = ("jobs.waypoints", "motion.spline")
+# These are not compressed: a gzipped job, or the module that imports one, may have the only
+# inflater that there is room for.
+_STORED = ("jobs.waypoints", "motion.spline", "system.storage")
 # What the firmware's buffers hold on a small heap. These go into machine.json.
 _SMALL_SIZES = {"move_buffer": 8, "read_bytes": 128, "gzip_window_bits": 10}
 _SMALL_RP2_SIZES = {"slice_events": 16}
@@ -209,7 +210,7 @@ def _packed(
     streams: list[archive.Stream] = []
     if contents.joined:
         streams.append((archive.FIRST_WINDOW_BITS, take(joiner.NAME)))
-        streams.append((archive.PLAIN, plain | take(*_IN_A_JOB)))
+        streams.append((archive.PLAIN, plain | take(*_STORED)))
         # These are loaded again and again, so the native modules must not come before them.
         streams.append((archive.WINDOW_BITS, take(*PASSING.split(), "other", "compat", "errors")))
     streams += archive.in_streams(members, _DENSE_BYTES if contents.dense else 0)
