@@ -12,8 +12,8 @@ from inkstep_host.board.bundle.modules import sources
 
 # Scripts that people and the host run on a board import these.
 _KEPT_NAMES, _KEPT_MODULES = {"UNDERRUNS"}, {"protocols.packets"}
-# MicroPython inlines these too, if they are marked: a number or a plain text.
-_PRIVATE = re.compile(r'(?m)^(_[A-Z_]+ = )(-?[\d.]+|"[\w. ]*")(?=$|  #)')
+# MicroPython inlines these too, if they are marked: a number or a plain text that is not added to.
+_PRIVATE = re.compile(r'(?ms)^(_[A-Z_]+) = (-?[\d.]+|"[\w. ]*")(?=$|  #)(?!.*^\1 \+=)')
 
 
 @functools.cache
@@ -58,4 +58,4 @@ def with_constants_inlined(source: str, module: str) -> str:
         lines[first - 1 : last] = [b" " * statement.col_offset + text.encode()] + [b""] * (
             last - first
         )
-    return _PRIVATE.sub(r"\1const(\2)", b"\n".join([*lines, b""]).decode())
+    return _PRIVATE.sub(r"\1 = const(\2)", b"\n".join([*lines, b""]).decode())
