@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 WORD = re.compile(r"[A-Za-z_]\w*")
 # Tests and benchmarks whose scripts must run on the smallest bundle.
 SCRIPTS = ["examples/*.py", "tests/releases/**/*.py", "benchmarks/footprint.py"]
-SCRIPTS += ["tests/support.py", "tests/host/test_bundle.py"]
+SCRIPTS += ["tests/support.py", "tests/host/test_bundle.py", "tests/host/test_old_paths.py"]
 
 
 def offered():
@@ -31,6 +31,8 @@ def offered():
         names |= set(kept.in_quotes(tree))
         if path.parent.name in ("examples", "user"):
             names |= set(kept.in_script(tree))
+    # An edited copy of this module goes on working on a small board.
+    names |= set(kept.in_script(syntax.bare(read(modules.sources()["motion.homing"]))))
     return names & defined()
 
 
