@@ -46,3 +46,27 @@ def test_lines_and_arcs(name, backlash):
     rows = board.rig.trace.rows()
     rows[:, 1:3] = rows[:, 1:3] @ back.T  # the rig's axes are the motors
     check_drawing(rows, [[(5, 5), *BEND, (5, 13)], circle(11.5, 9, 2.5)], 0.02)
+
+
+def test_it_may_refuse_points_of_its_own():
+    bounded = SOURCE.replace(
+        "        return tuple(p * x",
+        "        if x + y > 30: raise OutOfBounds('off the bed', 15)\n        return tuple(p * x",
+    )
+    script = """
+        m.configure(kinematics={"type": "mine", "there": UNIT, "back": UNIT})
+        m.line(20, 9)
+        for call in lambda: m.line(20, 11), lambda: m.circle(20, 13), lambda: m.run("jobs/a"):
+            try:
+                call()
+            except OutOfBounds as error:
+                report(str(error))
+        m.wait()
+    """.replace("UNIT", "[[1, 0], [0, 1]]")
+    refusal = "from inkstep.errors import OutOfBounds\n"
+    with VirtualBoard(machines.load("plotter", homing=[])) as board:
+        (board.root / "lib/inkstep/kinematics/mine.py").write_text(refusal + bounded)
+        (board.root / "jobs/a").write_text("G0 X1 Y1\nG1 X16 Y16\n")
+        said = run(board, "\n        " + refusal + script)
+    assert said == ["off the bed", "off the bed", "jobs/a:2: off the bed"]
+    assert tuple(board.rig.position) == pytest.approx((20, 9), abs=0.02)

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
         """Made from the machine file's [kinematics] table.
 
         Where a belt couples two joints, add `drive(joint_a, joint_b)`, which gives the motors.
+        A linear one that never refuses a point may say `boundless = True`, which is faster.
         """
 
         # True if `to_motors` only turns, mirrors and scales about the origin, so that lines and

@@ -2,7 +2,7 @@
 
 
 class Kinematics:
-    linear = True
+    linear = boundless = True
 
     def __init__(self, options: object) -> None:
         pass

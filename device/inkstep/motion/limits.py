@@ -8,6 +8,8 @@ from inkstep.motion.arcs import arc_at
 from inkstep.motion.moves import DWELL, FARTHEST_MM, LINE, to_units
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from inkstep.motion.moves import Moves, Vector
     from inkstep.system.settings import Config
 
@@ -33,12 +35,15 @@ def _first_doubt(moves: object, slot: int, kinds: ptr32, xs: ptr32, ys: ptr32, b
 class Limits:
     """Points are (x, y) in mm. With soft limits off, the bounds are what the integers can hold."""
 
+    reach: "Callable[[float, float], object] | None" = None  # refuses points of its own
+
     def __init__(self, config: "Config", reach_mm: float = FARTHEST_MM) -> None:
         self.area = xmin, ymin, xmax, ymax = config["work_area"]
         margin = _MARGIN_MM if config["soft_limits"] else 1e4
         edges = xmin - margin, ymin - margin, xmax + margin, ymax + margin
         self.bounds = [max(-reach_mm, min(edge, reach_mm)) for edge in edges]
-        self.box = [to_units(edge) for edge in self.bounds]  # a line within it needs no other check
+        # A move within this needs no other check.
+        self.box = [1, 1, 0, 0] if self.reach else [to_units(edge) for edge in self.bounds]
 
     def check_moves(self, moves: "Moves") -> None:
         """Raise OutOfBounds if any move that was just written leaves the limits."""
@@ -64,6 +69,8 @@ class Limits:
             xmin, ymin, xmax, ymax = self.area
             message = "X%.2f Y%.2f is outside the work area, X %g to %g and Y %g to %g mm"
             raise OutOfBounds(message % (x, y, xmin, xmax, ymin, ymax), 15)
+        if self.reach:
+            self.reach(x, y)
 
     def check_line(self, start: "Vector", end: "Vector", travel: bool = False) -> float:
         """Returns how much room the motors are known to have round the line; see curved.py."""

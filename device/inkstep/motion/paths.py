@@ -79,6 +79,8 @@ class Paths(Limits):
         gains = [term * scales[i // 2] / PER_MM for i, term in enumerate(terms)]
         self.terms = matrix.integers(terms, gains)
         self.circles = Circles(self.planner, self.kinematics, self.terms)
+        if not getattr(self.kinematics, "boundless", False):
+            self.reach = self.kinematics.to_motors
         return min(FARTHEST_MM, 1e9 / PER_MM / matrix.most_gain(gains))
 
     def lines(self, moves: "Moves", row: "tuple[int, int] | None") -> None:

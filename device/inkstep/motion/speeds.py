@@ -114,6 +114,10 @@ def _curve(state: ptr32, a: int, b: int, span_us: int, speed: int) -> int:
     both_us = memory_us + state[LAST_SPAN]
     bend_a = ((state[_BEND] - BIAS) * memory_us + (both_us >> 1)) // both_us + change_a
     bend_b = ((state[_BEND + 1] - BIAS) * memory_us + (both_us >> 1)) // both_us + change_b
+    lasting_us = speed * _MEMORY_US // TOP
+    if state[LAST_SPAN] > lasting_us and span_us > lasting_us:  # no other corner is near
+        state[_BEND] = state[_BEND + 1] = BIAS
+        return speed
     if (change_a * change_a >> 1) + (change_b * change_b >> 1) > (a * a + b * b) >> 2:
         state[_BEND] = state[_BEND + 1] = BIAS  # a real corner says nothing about what follows
     else:
