@@ -176,7 +176,7 @@ def add_arc(
         queue[words[NEXT] + SHAPE + i] = int(shape[i])  # type: ignore[index]
     radius_us = int(scale(words[_US_PER_LENGTH], radius, 65536)) + 1
     span_us = int(scale(words[_US_PER_LENGTH], length, 65536)) + 1
-    limit = int(arc_speed(state, reach, radius_us))
+    limit = int(arc_speed(state, a, b, reach, radius_us))
     share = int(arc_share(state, reach, radius_us, limit))
     period = int(scale(words[_PERIOD_PER_LENGTH], length, beats >> 4)) + 1
     _add_block(

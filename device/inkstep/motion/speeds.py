@@ -18,6 +18,7 @@ ONE = const(8192)
 TOP = const(32000)
 FASTEST = const(1024000000)  # TOP²
 TURN_PERCENT = const(70)  # of a motor's acceleration, the most that following a curve may use
+_FLOWING_PERCENT = const(92)  # the same for an arc with no corner before it to speed up from
 _MEMORY_US = const(10000)  # of travel, over which a curve's bend is averaged
 
 # The words of `Planner.state`. Those in pairs are for motor a, then b.
@@ -41,12 +42,12 @@ def top_speed(state: ptr32, a: int, b: int) -> int:
 
 
 @micropython.viper
-def arc_speed(state: ptr32, reach: int, radius_us: int) -> int:
+def arc_speed(state: ptr32, a: int, b: int, reach: int, radius_us: int) -> int:
     """The top speed on an arc. It has to suit every heading, so both motors count as at `reach`."""
+    change = int(hypot(a + BIAS - state[LAST_HEADING], b + BIAS - state[LAST_HEADING + 1]))
+    percent = _FLOWING_PERCENT if state[LAST_SPAN] and change < ONE // 32 else TURN_PERCENT
     speed = int(top_speed(state, reach, reach))
-    most = (
-        int(most_along(reach, reach, ONE, state[SHARES], state[SHARES + 1])) * TURN_PERCENT // 100
-    )
+    most = int(most_along(reach, reach, ONE, state[SHARES], state[SHARES + 1])) * percent // 100
     pull = int(scale(speed * speed // radius_us, ONE, state[BRISK]))
     return int(root(scale(speed * speed, most, pull), speed)) if pull > most else speed
 
