@@ -55,7 +55,7 @@ class Bench:
     """A laser with its switches, and a sender that counts characters and asks for reports."""
 
     def __init__(self, state: str) -> None:
-        job = b"".join(_lines(800))
+        job = b"".join(_lines(16_000 if state == "checking" else 800))  # 3 s of checking
         self.pico = pico = EmulatedPico(machines.load("laser"), {"jobs/a": job}, cache=True)
         self.unsent: list[bytes] = []
         self.unanswered: list[int] = []

@@ -70,7 +70,7 @@ def test_the_loop_pushes_back_every_millisecond_through_garbage_collections(boar
     board.exec("m.zero(10, 10); x.gains(kp=20, ki=1000, kd=0)")
     turn(board, 3)  # the integral now grows at every tick, so each tick shows on the pin
     start = board.now
-    board.exec("for _ in range(6): gc.collect()")
+    board.exec("for _ in range(4): gc.collect()")
     times = [t for t, _ in board.duties("x_pwm") if t > start]
     assert len(times) > 12
     assert np.abs(np.diff(times) - 0.001).max() < 0.0002

@@ -87,8 +87,11 @@ class Receiver:
                 self.notice_port(now_ms)
             if self.listened:
                 self.listened = False
-            elif (count := self.read(now_ms)) == LONGEST_LINE and not self.leaving:
-                self.read(now_ms)
+            elif self.asked and self.heard():
+                pass  # the report goes first
+            elif (count := self.read(now_ms)) == LONGEST_LINE:
+                if not (self.leaving or self.asked):
+                    self.read(now_ms)
             elif not count and self.lines.tail:
                 self.lines.wait(now_ms, self.answering or bool(self.outbox.unsent))
             self.watch()
