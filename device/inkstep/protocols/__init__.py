@@ -6,7 +6,7 @@ Protocols on the UART, and those with no stream, run in the background. One on U
 """
 
 import inkstep
-from inkstep.compat import TYPE_CHECKING, micropython
+from inkstep.compat import TYPE_CHECKING, const, micropython, ticks_diff
 from inkstep.ports import console
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
             """A task: acts on what was taken in, and may wait for the machine."""
 
 
+_JUST_NOW_MS = const(500)
 _DIALECTS = ("gantry", "rows", "servo", "stepper")
 
 
@@ -61,6 +62,9 @@ def serve(machine: "Machine") -> None:
     supervisor.foreground = True  # keeps the timer from running the tasks
     micropython.kbd_intr(-1)  # 0x03 may be data: the protocol decides
     try:
+        since_ms, supervisor.interrupted_ms = supervisor.interrupted_ms, 0
+        if since_ms and ticks_diff(machine.engine.port.now_ms(), since_ms) < _JUST_NOW_MS:
+            raise KeyboardInterrupt
         protocol = _add(machine, on_usb[0], streams.Usb())
         try:
             while not protocol.leaving and protocol.work in supervisor.tasks:

@@ -70,7 +70,8 @@ class Supervisor:
         self.foreground = False  # a loop calls `work`, so the timer need not
         self._polled_ms = engine.port.now_ms()
         self._settling_ms: int | None = None
-        self._polling = self._working = self._interrupted = False
+        self.interrupted_ms = 0  # when the timer took a Ctrl-C that is yet to be raised
+        self._polling = self._working = False
         self._braking = self._noticed = 0
         self._alarms = [(text, 3) for text in _FAULTS]  # for each bit of the engine's FAULT
         self._in_timer = False
@@ -79,12 +80,12 @@ class Supervisor:
         self.busy = busy = self.busy + 1
         try:
             if busy == 1:
-                self._interrupted = False
+                self.interrupted_ms = 0
                 if self.retention and self.retention.kept:
                     self.retention.forget()
                 self.prepare()
             # An alarm always cancels.
-            if self.cancelled or self._interrupted or self._in_timer or self.engine.state[FAULT]:
+            if self.cancelled or self.interrupted_ms or self._in_timer or self.engine.state[FAULT]:
                 self.check()
         except BaseException:
             self.busy -= 1
@@ -179,8 +180,8 @@ class Supervisor:
         """Raise if the moves queued so far will not all happen."""
         self.poll()
         self.notice()
-        if self._interrupted:
-            self._interrupted = False
+        if self.interrupted_ms:
+            self.interrupted_ms = 0
             raise KeyboardInterrupt
         if self.alarm:
             raise Alarm(str(self.alarm), self.alarm.code)
@@ -280,7 +281,7 @@ class Supervisor:
         except KeyboardInterrupt:
             # MicroPython drops an exception that a timer raises, so pass it on through `check`.
             self.cancel()
-            self._interrupted = True
+            self.interrupted_ms = self._polled_ms or 1
 
     def work(self) -> None:
         """Run each task once. One that fails is dropped, and stops the machine."""

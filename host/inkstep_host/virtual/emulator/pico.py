@@ -110,9 +110,8 @@ class EmulatedPico:
     def enter_raw_repl(self) -> None:
         """Interrupt whatever runs, as mpremote does, but without a soft reset."""
         self.run_until(lambda: self.usb.connected)
-        for _ in range(2):  # MicroPython drops one that lands in a timer's callback
-            self.usb.write(b"\r\x03")
-            self.run(0.0075)
+        self.usb.write(b"\r\x03")
+        self.run(0.01)
         self.usb.read()
         self.usb.write(b"\r\x01")
         self.usb.read_until(_RAW_PROMPT)
