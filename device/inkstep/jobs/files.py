@@ -42,14 +42,28 @@ class Reader:
         start, self.size = file.read(3), file.seek(0, 2)
         file.seek(3 if start == b"\xef\xbb\xbf" else 0)
         if start[:2] == b"\x1f\x8b":
-            import deflate
-
-            bits = config.get("gzip_window_bits", 15)  # as gzip uses; inkstep's own files need 10
-            self.stream = deflate.DeflateIO(file, deflate.GZIP, bits, True)
             self.most = 512  # inflating is slow, and no watcher runs meanwhile
+            self._inflate(config.get("gzip_window_bits", 15))
         elif start[:2] in (b"\xff\xfe", b"\xfe\xff"):
             self.close()
             raise MachineError("the file is UTF-16: send it with `inkstep upload`", 61)
+
+    def _inflate(self, bits: int) -> None:
+        """gzip itself needs a window of 15 bits, if there is room. inkstep's own files need 10."""
+        import deflate
+
+        self.file.seek(0)
+        self.stream = deflate.DeflateIO(self.file, deflate.GZIP, bits, True)
+        if bits > 10:
+            try:
+                self.end = self.stream.readinto(memoryview(self.buffer)[:1])
+            except (OSError, EOFError):
+                raise MachineError("the file is damaged", 61)
+            except MemoryError:
+                self.file.seek(3)
+                if any(self.file.read(5)):  # a name or a date, which only gzip itself gives
+                    raise MachineError("no room to unpack it: reset the board, or upload it", 61)
+                self._inflate(10)
 
     def read(self) -> memoryview:
         """The next whole lines, or nothing at the end. They last until the next call."""
