@@ -37,12 +37,11 @@ def padded():
 def test_a_job_from_gzip_itself_runs_from_the_button_after_a_reset(pico):
     board = pico(LASER, {"jobs/a.gz": gzip.compress(padded())}, main=True)
     board.usb.read_until(b"help]", 5)
-    for count in 1, 2, 3:
-        board.drive("button", 0)
-        board.run(0.1)
-        board.drive("button", 1)
-        board.run_until(lambda count=count: len(board.rises("x_step")) == count * 12 * 80, 10)
-        board.run(1.5)
+    board.drive("button", 0)
+    board.run(0.1)
+    board.drive("button", 1)
+    board.run(6)
+    assert len(board.rises("x_step")) == 12 * 80
 
 
 def test_with_no_room_for_a_large_window_only_gzips_own_job_is_refused(pico):

@@ -102,3 +102,30 @@ def test_the_model_loses_steps_when_driven_too_hard():
         with VirtualBoard("plotter", model) as board:
             assert run(board, "m.move(100, 0); m.wait(); report(m.position)") == [[100, 0]]
         assert board.rig.position[0] < 99 and board.rig.motors[0].lost > 80
+
+
+@pytest.mark.parametrize("call", ["m.line(60, 80, 100)", "m.circle(900, 0, speed=100)"])
+def test_the_planner_can_be_told_to_ease_its_ramps(call):
+    script = f"""
+        m.configure(soft_limits=False); m.down(); m.wait()
+        for share in 1, 0.25:
+            m.planner.ease(share)
+            m.zero(); start = m.engine.port.now_us()
+            {call}; m.wait()
+            report((m.engine.port.now_us() - start) / 1e6)
+    """
+    with VirtualBoard(machines.load("plotter", homing=[])) as board:
+        usual, eased = run(board, script)
+    # Two ramps at 100 mm/s add speed / acceleration in all.
+    assert eased - usual == pytest.approx(100 / 500 - 100 / 2000, abs=0.005)
+
+
+def test_an_arc_that_flows_on_turns_harder_but_within_the_limit():
+    wave = "".join(f"m.arc({12 + 4 * i}, 8, {10 + 4 * i}, 8, {i % 2}, 200)\n" for i in range(8))
+    config = machines.load("plotter", motors=[{"steps_per_mm": 800}] * 2, homing=[])
+    with VirtualBoard(config, every_step=True) as board:
+        run(board, f"m.zero(8, 8); m.down()\n{wave}m.wait()")
+    t, x, _, _ = board.rig.trace.rows().T
+    x = x - x[0]
+    speed = 4 * math.pi * 2 / (t[np.argmax(x >= 22)] - t[np.argmax(x >= 6)])  # four half circles
+    assert 0.9 * 2000 < speed**2 / 2 <= 2000

@@ -70,9 +70,9 @@ _TOP_FEED = const(12)
 _US_PER_LENGTH = const(13)  # at max_speed, times 65536
 _PERIOD_PER_LENGTH = const(14)  # a block's PERIOD * LENGTH / 16
 _PERIODS = const(15)  # share * PERIOD for each unit of ACCEL
-_TOP = const(16)
+_TOP = const(16)  # this and the next are speeds.py's: viper takes an imported name for an object
 _FASTEST = const(17)
-_ONE = const(18)
+SHARE = const(18)  # the most of the acceleration that a ramp may use
 
 _LONGEST_US = const(250000000)
 _LONG = const(100000000)  # substeps; a line this long has no room for extra beats
@@ -150,7 +150,7 @@ def add_line(
         period,
         span_us,
         limit,
-        words[_ONE],
+        words[SHARE],
         a,
         b,
     )
@@ -209,6 +209,7 @@ def _add_block(
         _set_feed(words, feed)
     block, fastest = words[NEXT], words[_FASTEST]
     corner = int(plan(state, a, b, span_us if span_us < _LONGEST_US else _LONGEST_US, limit, sharp))
+    share = share if share < words[SHARE] else words[SHARE]
     accel = int(scale(period, acceleration(state, a, b, share), words[_PERIODS]))
     accel = 1 if accel < 1 else accel if accel < fastest >> 1 else fastest >> 1
     most = limit * limit if limit else 1

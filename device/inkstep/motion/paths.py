@@ -65,7 +65,7 @@ def _drive(
 
 
 class Paths(Limits):
-    runs: "bool | None" = None  # False keeps lines from being merged
+    runs: "bool | None" = None  # False keeps runs of short lines from being merged
 
     def __init__(self, planner: "Planner", kinematics: "Kinematics", config: "Config") -> None:
         self.planner, self.kinematics = planner, kinematics

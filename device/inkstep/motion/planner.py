@@ -10,12 +10,13 @@ Every block comes through `line`, `arc` or `dwell`, whoever asked for the move. 
 the new blocks to the engine. The queue is a complete, safe plan at every moment: a new block only
 lets the ones before it end faster, so the engine can run the queue while it is being improved.
 
-This file is in mm and seconds. The work for each block is in integers:
+`corner_speed` is in mm and seconds. The work for each block is in integers, for speed:
 
     speeds.py    how fast the motors, the corner and the curve allow, and how hard to accelerate
     blocks.py    writes that into the queue, and looks back for the room to brake
 
-The motors are a and b. `a, b` alone is a heading: how far each moves per mm of the tool's path.
+A length is in tenths of a micrometre, and a feed in thousandths of a mm a minute. The motors are a
+and b. `a, b` alone is a heading: how far each moves per mm of the tool's path, with ONE for 1.
 """
 
 # Viper has no name for None but `object`.
@@ -39,7 +40,9 @@ if TYPE_CHECKING:
 
 
 def corner_speed(turn: float, acceleration: float, deviation_mm: float) -> float:
-    """The speed in mm/s at which to take a corner. `turn` is 0 straight on and 2 for a U-turn.
+    """The speed in mm/s at which to take a corner.
+
+    `turn` is 2 sin(angle / 2): 0 straight on, 0.77 at 45 degrees, 1.41 at 90 and 2 for a U-turn.
 
     This is the junction deviation rule: go as fast as on a circle that touches both lines and
     passes `deviation_mm` inside the corner. Velocity then jumps by speed * turn, which is never
@@ -67,6 +70,7 @@ class Planner:
         self.axes = range(len(motors))
         self.scales = [motor["steps_per_unit"] * 256.0 for motor in motors]  # substeps per unit
         self.accelerations = [motor["acceleration"] or config["acceleration"] for motor in motors]
+        # The ramps are worked out from this once. To make some gentler, see `ease`.
         self.acceleration = min(config["acceleration"], 16 * max(self.accelerations))
         self.per_mm_s = TOP / max_speed  # from mm/s to the integer speeds
         self.squared = self.per_mm_s**2
@@ -102,15 +106,27 @@ class Planner:
 
     @micropython.viper
     def line(
-        self, to_a: int, to_b: int, length: int, a: int, b: int, feed: int, tag: int
+        self, delta_a: int, delta_b: int, length: int, a: int, b: int, feed: int, tag: int
     ) -> object:
-        """Plan a line, for which there is `room`.
+        """Plan a straight block, for which there is `room`. With no feed it is a rapid.
 
-        The motors move `to_a` and `to_b` 256ths of a step. Its `length` and `feed` are in the units
-        of moves.py. With no feed it is a rapid.
+        The motors move `delta_a` and `delta_b` 256ths of a step. The block may be several lines
+        (set `m.paths.runs = False` to stop that), a piece of a line or an arc, or a homing move.
+
+        This is viper: no floats, and an imported number needs `int()`, as in `2 * int(PER_MM)`.
         """
         add_line(
-            self.words, self.queue, self.state, self.sharp, to_a, to_b, length, a, b, feed, tag
+            self.words,
+            self.queue,
+            self.state,
+            self.sharp,
+            delta_a,
+            delta_b,
+            length,
+            a,
+            b,
+            feed,
+            tag,
         )
 
     def go(self, target: "Vector", length_mm: float, feed: int) -> None:
@@ -178,15 +194,22 @@ class Planner:
     # What the next blocks get
 
     def use(self, duty: int, dynamic: bool = False) -> None:
-        """The tool's duty. If `dynamic`, it follows the speed."""
+        """The tool's duty, which follows the speed if `dynamic`.
+
+        For travel it is `self.supervisor.tool.safe`, which for a pen is not 0.
+        """
         self.words[blocks.DUTY], self.words[blocks.FLAGS] = duty, dynamic * blocks.DYNAMIC
+
+    def ease(self, share: float) -> None:
+        """Speed up and brake with at most this share of the acceleration. Turning is not eased."""
+        self.words[blocks.SHARE] = max(1, int(min(share, 1) * ONE))
 
     def paint(self, count: int, first: int) -> None:
         """Make lines raster rows of `count` pixels, from place `first` in the engine's ring."""
         self.words[blocks.PIXELS], self.words[blocks.FIRST_PIXEL] = count, first
 
     def stand(self) -> None:
-        """Begin at a standstill."""
+        """Make the next block start from rest."""
         self.state[speeds.LAST_SPAN] = 0
 
     def limit_motors(self, max_speeds: "list[float]") -> None:

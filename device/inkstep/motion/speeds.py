@@ -23,7 +23,7 @@ _MEMORY_US = const(10000)  # of travel, over which a curve's bend is averaged
 
 # The words of `Planner.state`. Those in pairs are for motor a, then b.
 SPEEDS = const(0)  # each motor's limit
-SHARES = const(2)
+SHARES = const(2)  # likewise for acceleration; a ramp along the path has a limit of its own
 JUMP = const(4)  # speed * turn at a slight corner
 BRISK = const(5)  # speed² / radius, as a span, that takes all of the acceleration
 LAST_SPAN = const(6)  # of the block before; 0 after a stop
