@@ -49,3 +49,5 @@ sanitize:
 bench: $(READY)
 	$(BIN)/python benchmarks/engine_cycles.py
 	$(BIN)/python benchmarks/pico.py
+	$(BIN)/python benchmarks/lines.py
+	$(BIN)/python benchmarks/laser.py top_rate
