@@ -17,7 +17,7 @@ Cuts = dict[str, str | None]
 ALWAYS: Cuts = {
     "jobs.check:rehearse?job.reader and ticks_diff(now_ms(), said_ms) >= _PROGRESS_MS": None,
     "jobs.files:Reader.percent": None,
-    "jobs.files:Reader._inflate?_0 > 10": None,
+    "jobs.files:Reader._inflate?bits > 10": None,
 }
 # curved.py can follow any kinematics, so a machine that needs it can do without the matrix.
 ONLY_CURVED: Cuts = {
