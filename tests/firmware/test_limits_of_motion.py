@@ -128,4 +128,4 @@ def test_an_arc_that_flows_on_turns_harder_but_within_the_limit():
     t, x, _, _ = board.rig.trace.rows().T
     x = x - x[0]
     speed = 4 * math.pi * 2 / (t[np.argmax(x >= 22)] - t[np.argmax(x >= 6)])  # four half circles
-    assert 0.9 * 2000 < speed**2 / 2 <= 2000
+    assert 0.85 * 2000 < speed**2 / 2 <= 2000

@@ -49,12 +49,12 @@ def test_a_released_board_loses_only_what_was_inksteps(board, capsys):
     put(board, "supervisor.py.old", b"older")
     compiled = put(board, "machine.mpy", precompile("1 / 0", "machine.py", "x64", True))
     own = put(board, "kinematics/mine.mpy", precompile("A = 5", "mine.py", "x64", True))
-    edit(board, "kinematics/cartesian.py")  # whose source is as it was released
+    edit(board, "tools/none.py")  # whose source is as it was released
     report, files = install(board, capsys), board.files()
 
     assert sorted(report["edited"]) == [
-        LIB + "kinematics/cartesian.py",
         LIB + "kinematics/mine.mpy",
+        LIB + "tools/none.py",
     ]
     assert LIB + "modules.bin" not in files
     assert max(len(files[f"{LIB}{name}.mpy"]) for name in ("memory", "importer")) < 100
@@ -66,7 +66,7 @@ def test_a_released_board_loses_only_what_was_inksteps(board, capsys):
         "supervisor.py.old1: run `inkstep source system.supervisor`, make your change there, and "
         "copy it back"
     ) in report["warnings"]
-    used = "[inkstep.load('kinematics.cartesian').MINE, inkstep.load('kinematics.mine').A]"
+    used = "[inkstep.load('tools.none').MINE, inkstep.load('kinematics.mine').A]"
     assert board.ask("", used) == [1, 5]
     again = install(board, capsys)
     assert (again["written"], again["warnings"], board.files()) == ([], [], files)

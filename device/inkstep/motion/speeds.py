@@ -18,7 +18,7 @@ ONE = const(8192)
 TOP = const(32000)
 FASTEST = const(1024000000)  # TOP²
 TURN_PERCENT = const(70)  # of a motor's acceleration, the most that following a curve may use
-_FLOWING_PERCENT = const(92)  # the same for an arc with no corner before it to speed up from
+_FLOWING_PERCENT = const(86)  # the same for an arc with no corner before it to speed up from
 _MEMORY_US = const(10000)  # of travel, over which a curve's bend is averaged
 
 # The words of `Planner.state`. Those in pairs are for motor a, then b.
@@ -116,10 +116,12 @@ def _curve(state: ptr32, a: int, b: int, span_us: int, speed: int) -> int:
     bend_a = ((state[_BEND] - BIAS) * memory_us + (both_us >> 1)) // both_us + change_a
     bend_b = ((state[_BEND + 1] - BIAS) * memory_us + (both_us >> 1)) // both_us + change_b
     lasting_us = speed * _MEMORY_US // TOP
-    if state[LAST_SPAN] > lasting_us and span_us > lasting_us:  # no other corner is near
+    turn, size = (change_a * change_a >> 1) + (change_b * change_b >> 1), (a * a + b * b) >> 1
+    if turn > size >> 4 and state[LAST_SPAN] > lasting_us and span_us > lasting_us:
+        # It is over 14 degrees, and no other corner is near: this is no curve.
         state[_BEND] = state[_BEND + 1] = BIAS
         return speed
-    if (change_a * change_a >> 1) + (change_b * change_b >> 1) > (a * a + b * b) >> 2:
+    if turn > size >> 1:
         state[_BEND] = state[_BEND + 1] = BIAS  # a real corner says nothing about what follows
     else:
         state[_BEND], state[_BEND + 1] = bend_a + BIAS, bend_b + BIAS

@@ -1,38 +1,36 @@
 """An arm's waypoint file as strokes, by way of the firmware's own `waypoints` module."""
 
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 
 from inkstep.errors import MachineError
 from inkstep.jobs.waypoints import Interpreter
+from inkstep.motion.moves import LINE, TOOL, Moves
 from inkstep_host import machines
 from inkstep_host.base.drawing import Drawing, Layer
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.base.files import decode_text, read_input
 from inkstep_host.machines.fields import Table
+from inkstep_host.machines.follow import Follower, written
 from inkstep_host.machines.joints import kinematics_of
 
 
-class _Pen:
-    """As much of a machine as a waypoint file needs. It collects strokes."""
+class _Pen(Follower):
+    """An arm that only collects its strokes."""
 
     def __init__(self, config: Table) -> None:
-        self.paths = SimpleNamespace(kinematics=kinematics_of(config))
+        super().__init__(config)
+        self.paths.kinematics = kinematics_of(config)  # type: ignore[attr-defined]
         self.strokes: list[list[tuple[float, float]]] = []
+        self.route.hooks.append(self._note)
 
-    def move(self, x: float, y: float) -> None:
-        self.at = x, y
-
-    def down(self, power: float) -> None:
-        self.strokes.append([self.at])
-
-    def line(self, x: float, y: float, speed: None) -> None:
-        self.strokes[-1].append((x, y))
-
-    def up(self) -> None:
-        pass
+    def _note(self, moves: Moves) -> None:
+        for move in written(moves, moves.checked, 0, 1):
+            if move.kind == TOOL and move.powers[0]:
+                self.strokes.append([move.end])
+            elif move.kind == LINE:
+                self.strokes[-1].append(move.end)
 
 
 def read_waypoints(path: Path, config: Table) -> Drawing:
