@@ -137,7 +137,7 @@ class Protocol(Receiver):
             lines.at = text.find(b"\n", at) + 1
             return self.execute(text, at)
         line = lines.pop()
-        text = line.strip()
+        text = line if line[:1] == b"@" else line.strip()  # which is slow for a long line
         first = text[0] if text else _COMMENT
         if first == HUNG_UP:
             self.hang_up()
