@@ -4,6 +4,7 @@ MicroPython never moves an object, and importing makes far more garbage than cod
 code would be strewn across the whole heap, and leave no large piece of it free.
 """
 
+# mypy: disable-error-code="attr-defined"
 import builtins
 import gc
 import sys
@@ -19,15 +20,16 @@ find: "Any" = builtins.__import__  # mounted.py puts its own here
 
 
 def _import(name: str, *arguments: "Any") -> "Any":
-    if name in sys.modules:
+    if name in sys.modules or not name.startswith("inkstep"):
         return find(name, *arguments)
-    builtins.__import__ = find  # for the imports within this one
-    gc.threshold(_MOST_GARBAGE)  # type: ignore[attr-defined]
+    hook, threshold = builtins.__import__, gc.threshold()
     try:
+        builtins.__import__ = find  # for the imports within this one
+        gc.threshold(_MOST_GARBAGE)
         return find(name, *arguments)
     finally:
-        gc.threshold(-1)  # type: ignore[attr-defined]
-        builtins.__import__ = _import  # type: ignore[assignment]
+        gc.threshold(threshold)
+        builtins.__import__ = hook
 
 
 builtins.__import__ = _import  # type: ignore[assignment]
