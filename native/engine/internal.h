@@ -25,8 +25,13 @@ uint32_t ink_advance(ink_engine *e, uint32_t distance);
 // line.c and arc.c. `load` refuses a block that is out of range; `beat` returns its distance.
 bool ink_line_load(ink_engine *e);
 uint32_t ink_line_beat(ink_engine *e);
+#ifdef INK_NO_ARCS // for a machine whose arcs are all cut into lines
+#define ink_arc_load(e) false
+#define ink_arc_beat(e) 0
+#else
 bool ink_arc_load(ink_engine *e);
 uint32_t ink_arc_beat(ink_engine *e);
+#endif
 
 // sprint_line.c and sprint_arc.c. They only save time, and the small build does without.
 #ifdef INK_SMALL

@@ -71,6 +71,7 @@ void ink_send_steps(ink_engine *e) {
     }
 }
 
+#ifndef INK_SMALL
 // Whether the fast paths may send steps of axes 0 and 1 themselves, and count them afterwards.
 bool ink_plain(const ink_engine *e) {
     return !((e->block->kind & INK_SLACK) | e->axis[0].coils | e->axis[1].coils | e->min_wait) &&
@@ -83,3 +84,4 @@ void ink_count_steps(ink_engine *e, uint32_t axis, uint32_t steps) {
     e->axis[axis].phase += moved;
     e->stepped |= steps != 0;
 }
+#endif

@@ -56,6 +56,18 @@ def test_cortex_m0_code_gives_the_same_events_as_x64(play):
         assert len(played.times) > 10 and played.words[words.FAULT] == 0
 
 
+def test_the_build_without_arcs_plays_lines_alike_and_refuses_an_arc(play):
+    small, lines = CortexM0(), CortexM0()
+    small.load("inkstep_engine", build.SMALL)
+    lines.load("inkstep_engine", build.LINES)
+    scenario = one_line((400, -130))
+    assert scenario.run_on_cortex(lines) == scenario.run_on_cortex(small)
+    scenario.circle(20, True, 5000, 100_000)
+    played = type(play(scenario))
+    faults = [played(*scenario.run_on_cortex(cpu)).words[words.FAULT] for cpu in (small, lines)]
+    assert faults == [0, 1]
+
+
 def test_the_small_build_makes_the_same_steps_at_the_same_times(play):
     scenarios = [mixture(seed) for seed in range(20)]
     cpu = CortexM0()
