@@ -113,11 +113,16 @@ def size(files: dict[str, bytes]) -> int:
 
 def for_black_pill(config: Table) -> tuple[bundle.Contents, dict[str, bytes]] | None:
     """The fullest bundle that fits, as `install` would choose it."""
-    for contents, spare in bundle.preferences(BLACK_PILL_HEAP):
-        files = bundle.build(config, boards.load("blackpill"), "armv6m", contents)
-        if bundle.flash_bytes(files, 512) + spare * 512 <= BLACK_PILL_FLASH:
-            return contents, files
-    return None
+
+    def files(contents: bundle.Contents) -> dict[str, bytes]:
+        source = config["name"], "blackpill"
+        return bundle.build(config, boards.load("blackpill"), "armv6m", contents, source)
+
+    def fits(contents: bundle.Contents, spare: int) -> bool:
+        return bundle.flash_bytes(files(contents), 512) + spare * 512 <= BLACK_PILL_FLASH
+
+    contents, spare = bundle.fullest(BLACK_PILL_HEAP, config, fits)
+    return (contents, files(contents)) if fits(contents, spare) else None
 
 
 def short_jobs(config: Table) -> tuple[dict[str, bytes], tuple[float, float]]:

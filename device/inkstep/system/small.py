@@ -84,6 +84,13 @@ def inflate(*arguments: "Any") -> "Any":
     """As `deflate.DeflateIO`, in the place of the one before."""
     global held
     gc.collect()
+    if held:
+        # A stale pointer on the stack would keep it, and so its buffers. It begins with four words:
+        # its type, its file, flags, and those buffers, which a closed one never reads again.
+        size = 8 if sys.maxsize >> 32 else 4
+        words = __import__("uctypes").bytearray_at(id(held), 4 * size)
+        if not any(words[size : 2 * size]):
+            words[3 * size :] = bytes(size)
     held = None
     stream = __import__("deflate").DeflateIO(*arguments)
     held = small_heap and stream

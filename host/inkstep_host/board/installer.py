@@ -5,6 +5,7 @@ last, and the firmware does not start without it, so a half-installed board neve
 """
 
 import ast
+import functools
 import itertools
 import re
 from collections.abc import Callable
@@ -221,26 +222,39 @@ class Installer:
         stm32 = self.target.hardware.chip.startswith("stm32")
         factory = self.disk.entries(_FACTORY_FILES, deep=False) if stm32 else {}
         heap = self.link.eval("(lambda gc:gc.mem_free()+gc.mem_alloc())(__import__('gc'))")
-        for contents, spare in bundle.preferences(heap)[-1 if smallest else 0 :]:
+
+        @functools.cache
+        def to_copy(contents: bundle.Contents) -> dict[str, bytes]:
             files = self.target.files(contents)
-            files = {path: files[path] for path in files if path not in self.report.edited}
+            return {path: files[path] for path in files if path not in self.report.edited}
+
+        def needed(files: dict[str, bytes], spare: int) -> int:
             going = {path: self.present[path] for path in self.present if path in files}
             going |= {path: self.present[path] for path in self.own}
-            needed = bundle.flash_bytes(files, block) - _space(going, block) + spare * block
-            if needed <= free + _space(factory, block):
-                self.obsolete += [path for path in self.own if path not in files]
-                if factory and (needed > free or smallest):
-                    self.obsolete += factory
-                    self.report.warnings.append(f"removed {' and '.join(factory)} to make room")
-                if left_out := contents.left_out(self.target.config):
-                    self.report.warnings.append(f"left out to save room: {left_out}")
-                self._warn_of_joined_edits(contents)
-                return files
-        short = needed - free - _space(factory, block)
-        raise InkstepError(
-            f"the board is {short / 1024:.1f} KB short of room for {self.report.machine}: remove "
-            "jobs or other files with `mpremote rm`"
+            return bundle.flash_bytes(files, block) - _space(going, block) + spare * block
+
+        def fits(contents: bundle.Contents, spare: int) -> bool:
+            return needed(to_copy(contents), spare) <= free + _space(factory, block)
+
+        contents, spare = (
+            bundle.preferences(heap)[-1]
+            if smallest
+            else bundle.fullest(heap, self.target.config, fits)
         )
+        files = to_copy(contents)
+        if (short := needed(files, spare) - free - _space(factory, block)) > 0:
+            raise InkstepError(
+                f"the board is {short / 1024:.1f} KB short of room for {self.report.machine}: "
+                "remove jobs or other files with `mpremote rm`"
+            )
+        self.obsolete += [path for path in self.own if path not in files]
+        if factory and (needed(files, spare) > free or smallest):
+            self.obsolete += factory
+            self.report.warnings.append(f"removed {' and '.join(factory)} to make room")
+        if left_out := contents.left_out(self.target.config):
+            self.report.warnings.append(f"left out to save room: {left_out}")
+        self._warn_of_joined_edits(contents)
+        return files
 
     def _warn_of_joined_edits(self, contents: bundle.Contents) -> None:
         target = self.target

@@ -4,9 +4,10 @@ A board with room gets an ordinary .mpy file for each module. A small one gets t
 with the firmware's system/small.py to read it.
 """
 
+import itertools
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -38,9 +39,8 @@ LASER_MARK = "  # for a laser"  # in boot.py, after the pins
 # Scripts on a board import names from this package, so it gets a stub when joined.
 _IMPORTED = ("protocols.packets",)
 _DENSE_BYTES = 24_000  # of modules to a stream
-# These are not compressed: a gzipped job, or the module that imports one, may have the only
-# inflater that there is room for.
-_STORED = ("jobs.waypoints", "motion.spline", "system.storage")
+# These are not compressed: a gzipped job may have the only inflater that there is room for.
+_STORED = ("jobs.waypoints", "motion.spline")
 # What the firmware's buffers hold on a small heap. These go into machine.json.
 _SMALL_SIZES = {"move_buffer": 8, "read_bytes": 128, "gzip_window_bits": 10}
 _SMALL_RP2_SIZES = {"slice_events": 16}
@@ -130,6 +130,26 @@ def preferences(heap_bytes: int) -> list[tuple[Contents, int]]:
     return [*((each, 20) for each in roomy), *tight, *last]
 
 
+def fullest(
+    heap_bytes: int, config: Table, fits: Callable[[Contents, int], bool]
+) -> tuple[Contents, int]:
+    """The first of `preferences` that `fits`, or else the last.
+
+    Each try takes seconds, so on a small heap, where the flash is mostly small too, this tries the
+    fullest and then works up from the smallest that keeps job files.
+    """
+    choices = preferences(heap_bytes)
+    if heap_bytes >= SMALL_HEAP_BYTES:
+        return next((each for each in choices if fits(*each)), choices[-1])
+    first, *rest = (each for each in choices if each[0].jobs)
+    if fits(*first):
+        return first
+    if fitting := list(itertools.takewhile(lambda each: fits(*each), reversed(rest))):
+        return fitting[-1]
+    last = (each for each in choices if not each[0].jobs and modules.by_packets(config))
+    return next((each for each in last if fits(*each)), choices[-1])
+
+
 def build(
     config: Table,
     board: Table,
@@ -146,7 +166,8 @@ def build(
     wired = boards.wire(config, board)
     chip = "virtual" if architecture == "x64" else board["chip"]
     names, mentioned = modules.needed(config, chip, contents.without, contents.jobs)
-    natives = modules.natives(architecture, contents.small_engine)
+    engine = "lines" if tailor.only_curved(names, modules.left_out(contents.without)) else "small"
+    natives = modules.natives(architecture, engine if contents.small_engine else "")
     native = {name: file.read_bytes() for name, file in natives.items() if name in mentioned}
     files = {"boot.py": boot_script(wired)}
     if contents.loose:
@@ -177,16 +198,19 @@ def _packed(
     contents: Contents,
     resident: Sequence[str],
 ) -> dict[str, bytes]:
-    """The archive, and the two modules that it takes to read it."""
+    """The archive, and the two modules that it takes to read it.
+
+    The slow deflate is for real boards: the virtual one has flash to spare.
+    """
     numbered, plain = contents.line_numbers, {}
     texts = {name: prepared(name, numbered) for name in (*names, modules.SMALL)}
     texts[""] = texts[""][: texts[""].index("if sys.implementation.name")] + redirect.START
     if contents.joined:
         texts[modules.SMALL] = redirect.with_passing(texts[modules.SMALL], [*names, *pager.PAGES])
     if not numbered:
-        joined = resident if contents.joined else ()
+        there, joined = frozenset(names), frozenset(resident if contents.joined else ())
         texts = {
-            name: redirect.with_loads(text, name, names, joined) for name, text in texts.items()
+            name: redirect.with_loads(text, name, there, joined) for name, text in texts.items()
         }
     if contents.joined:
         texts = {name: redirect.with_kept_blocks(text, name) for name, text in texts.items()}
@@ -214,7 +238,7 @@ def _packed(
         # These are loaded again and again, so the native modules must not come before them.
         streams.append((archive.WINDOW_BITS, take(*PASSING.split(), "other", "compat", "errors")))
     streams += archive.in_streams(members, _DENSE_BYTES if contents.dense else 0)
-    return files | {ARCHIVE: archive.pack(streams, contents.joined)}
+    return files | {ARCHIVE: archive.pack(streams, contents.joined and architecture != "x64")}
 
 
 def _compile(texts: Mapping[str, str], architecture: str, numbered: bool) -> dict[str, bytes]:

@@ -26,6 +26,7 @@ def in_streams(members: Mapping[str, bytes], stream_bytes: int) -> list[Stream]:
 
 def pack(streams: Iterable[Stream], slow: bool) -> bytes:
     """The `slow` way takes seconds, and packs tighter."""
+    deflate = deflater.deflate if slow else _deflate
     index, body = " ", b""
     for bits, members in streams:
         whole = b""
@@ -33,8 +34,8 @@ def pack(streams: Iterable[Stream], slow: bool) -> bytes:
             start, skip = (len(body), len(whole)) if bits else (len(body) + len(whole), 0)
             index += f"/{path.removesuffix('.mpy')}:{start},{bits},{skip} "
             whole += data
-        body += (deflater.deflate if slow else _deflate)(whole, bits) if bits and whole else whole
-    head = _deflate(index.encode(), WINDOW_BITS)
+        body += deflate(whole, bits) if bits and whole else whole
+    head = deflate(index.encode(), WINDOW_BITS)
     return struct.pack("<BH", _FORMAT, len(head)) + head + body
 
 

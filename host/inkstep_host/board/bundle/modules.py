@@ -25,7 +25,7 @@ OPTIONAL = {
     "backlash": ("motion.backlash",),
     "manual moves": ("manual",),
     "splines": ("motion.spline", "jobs.waypoints"),
-    FAST_PATHS: (),  # no module: the engine has a second build
+    FAST_PATHS: (),  # no module: the engine has smaller builds
     "the button": ("protocols.button",),
     "Grbl's $ settings": ("protocols.grbl.settings",),
 }
@@ -53,9 +53,9 @@ def current(name: str) -> str:
     return moved().get(name, name)
 
 
-def natives(architecture: str, small: bool = False) -> dict[str, Path]:
-    """The native modules for "armv6m" or "x64", by import name. Some have a `small` build."""
-    folders = [architecture, *[f"{architecture}-small"] * small]
+def natives(architecture: str, build: str = "") -> dict[str, Path]:
+    """The native modules for "armv6m" or "x64", by import name. Some have a smaller `build`."""
+    folders = [architecture, f"{architecture}-{build}"]
     paths = (path for name in folders for path in sorted((resources.PREBUILT / name).glob("*.mpy")))
     return {path.stem: path for path in paths}
 

@@ -1,6 +1,7 @@
 """Turns a module's ordinary imports and files into what the firmware's system/small.py offers."""
 
 import ast
+import functools
 import re
 from collections.abc import Collection
 
@@ -11,9 +12,8 @@ from inkstep_host.board.bundle import modules
 START = "from inkstep import small\nsmall.start(__path__)\n"
 
 
-def with_loads(
-    source: str, module: str, installed: Collection[str], joined: Collection[str]
-) -> str:
+@functools.cache
+def with_loads(source: str, module: str, installed: frozenset[str], joined: frozenset[str]) -> str:
     """`source` with a call of `inkstep.load` for each import of the firmware inside a function.
 
     That drops a passing module, and names one that is not `installed`. Where the code can do
@@ -75,6 +75,7 @@ def with_passing(source: str, installed: Collection[str]) -> str:
     return re.sub(r"(?ms)^PASSING = \(.*?\)", f"PASSING = {names!r}", source)
 
 
+@functools.cache
 def with_kept_blocks(source: str, module: str) -> str:
     """`source` with its files and inflaters opened where the last ones were."""
     if module in ("", modules.SMALL):

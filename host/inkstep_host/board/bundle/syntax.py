@@ -6,16 +6,30 @@ from collections.abc import Iterator
 COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, *COMPREHENSIONS)
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+_WITHOUT_MORE = (ast.Name, ast.Constant, ast.ClassDef, *FUNCTIONS)  # of the same scope in them
 
 Trees = dict[str, ast.Module]  # by the module's name within the package
 
 
 def scope(node: ast.AST) -> Iterator[ast.AST]:
     """The nodes in a module, class or function, without the insides of those nested in it."""
-    for child in ast.iter_child_nodes(node):
-        yield child
-        if not isinstance(child, (*FUNCTIONS, ast.ClassDef)):
-            yield from scope(child)
+    waiting = _children(node)
+    while waiting:
+        yield (child := waiting.pop())
+        if not isinstance(child, _WITHOUT_MORE):
+            waiting += _children(child)
+
+
+def _children(node: ast.AST) -> list[ast.AST]:
+    """From the last to the first. A build spends much of its time here."""
+    found = []
+    for field in node._fields:
+        value = getattr(node, field, None)
+        if type(value) is list:
+            found += [each for each in value if isinstance(each, ast.AST)]
+        elif field != "ctx" and isinstance(value, ast.AST):
+            found.append(value)
+    return found[::-1]
 
 
 def bindings(node: ast.AST) -> list[str]:

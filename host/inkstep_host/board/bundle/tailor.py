@@ -13,8 +13,10 @@ from inkstep_host.board.bundle import modules, syntax
 # Each function's new body, or None to drop it. An `if` is taken to be false.
 Cuts = dict[str, str | None]
 
-# A small board's jobs are short, so a check need not report its progress.
+# A small board's jobs are short, so a check need not report its progress. Only `reload()` has an
+# old machine.
 ALWAYS: Cuts = {
+    "machine:Machine.__init__?old": None,
     "jobs.check:rehearse?job.reader and ticks_diff(now_ms(), said_ms) >= _PROGRESS_MS": None,
     "jobs.files:Reader.percent": None,
     "jobs.files:Reader._inflate?bits > 10": None,
@@ -29,6 +31,8 @@ ONLY_CURVED: Cuts = {
     "motion.blocks:add_arc": None,
     "motion.speeds:arc_speed": None,
     "motion.speeds:arc_share": None,
+    "motion.matrix:of": None,
+    "motion.limits:Limits.check_line": None,
     "motion.matrix:aim": None,
     "motion.matrix:heading": None,
     "motion.matrix:substeps": None,
@@ -40,6 +44,7 @@ NO_LASER: Cuts = {
     "motion.calls:Calls.raster": "raise MachineError('raster rows need a laser')",
     "gcode.modal:_copy_greys": "raise MachineError('raster rows need a laser')",
     "motion.curved:Paths.lines?row": None,
+    "motion.route:Route._plan?moves.pixels[slot] and self.tool.full()": None,
 }
 NO_SENDER: Cuts = {
     "protocols:serve": "pass",
@@ -49,6 +54,7 @@ NO_SENDER: Cuts = {
     "ports.rp2:Port.usb_closed": None,
     "ports.stm32:Port.usb_closed": None,
 }
+NO_RP2: Cuts = {"ports:create?sys.platform == 'rp2'": None}
 # Only checkpoints and the record of checked files use these.
 NO_RECORDS: Cuts = {
     "jobs.files:fingerprint": "_open(_0, _0 + ': ').close()",
@@ -70,13 +76,18 @@ ONCE = (
 )
 
 
+def only_curved(names: Collection[str], left_out: Collection[str]) -> bool:
+    """Whether curved.py is there for the machine's own kinematics, and no other is provided for."""
+    return "motion.curved" in names and "motion.curved" in left_out
+
+
 def cuts_for(names: Collection[str], left_out: Collection[str]) -> Cuts:
     """For a bundle of these modules, which does without the optional ones in `left_out`."""
-    curved = "motion.curved" in names and "motion.curved" in left_out
-    cuts = ALWAYS | (ONLY_CURVED if curved else {})
+    cuts = ALWAYS | (ONLY_CURVED if only_curved(names, left_out) else {})
     for module, more in (
         ("tools.laser", NO_LASER),
         ("ports.streams", NO_SENDER),
+        ("ports.rp2", NO_RP2),
         ("jobs.checkpoint", NO_RECORDS),
     ):
         cuts = cuts if module in names else cuts | more
