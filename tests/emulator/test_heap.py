@@ -73,3 +73,10 @@ def test_a_reload_in_a_background_job(pico):
     board.exec("m.run('jobs/a', False); inkstep.reload()", 60)
     board.exec("while m.runner.active(): m.supervisor.sleep()\nm.wait()", 60)
     assert len(board.rises("x_step")) == 26 * 12 * 80
+
+
+@pytest.mark.parametrize("name", ["plotter", "arm", "engraver", "stepper"])
+def test_loading_a_machine_leaves_a_large_piece_free(pico, name):
+    board = pico(name)
+    board.exec("import inkstep; m = inkstep.open(); inkstep.load('jobs.runner')")
+    assert board.exec("print(len(bytearray(40_000)))") == "40000\n"

@@ -22,14 +22,14 @@ find: "Any" = builtins.__import__  # mounted.py puts its own here
 def _import(name: str, *arguments: "Any") -> "Any":
     if name in sys.modules or not name.startswith("inkstep"):
         return find(name, *arguments)
-    hook, threshold = builtins.__import__, gc.threshold()
+    threshold = gc.threshold()
     try:
         builtins.__import__ = find  # for the imports within this one
         gc.threshold(_MOST_GARBAGE)
         return find(name, *arguments)
     finally:
         gc.threshold(threshold)
-        builtins.__import__ = hook
+        builtins.__import__ = _import  # type: ignore[assignment]
 
 
 builtins.__import__ = _import  # type: ignore[assignment]
