@@ -39,8 +39,9 @@ LASER_MARK = "  # for a laser"  # in boot.py, after the pins
 # Scripts on a board import names from this package, so it gets a stub when joined.
 _IMPORTED = ("protocols.packets",)
 _DENSE_BYTES = 24_000  # of modules to a stream
-# These are not compressed: a gzipped job may have the only inflater that there is room for.
-_STORED = ("jobs.waypoints", "motion.spline")
+# These are not compressed: a gzipped job, or the module that imports one, may have the only
+# inflater that there is room for.
+_STORED = ("jobs.waypoints", "motion.spline", "system.storage")
 # What the firmware's buffers hold on a small heap. These go into machine.json.
 _SMALL_SIZES = {"move_buffer": 8, "read_bytes": 128, "gzip_window_bits": 10}
 _SMALL_RP2_SIZES = {"slice_events": 16}
@@ -140,7 +141,8 @@ def fullest(
     """
     choices = preferences(heap_bytes)
     if heap_bytes >= SMALL_HEAP_BYTES:
-        return next((each for each in choices if fits(*each)), choices[-1])
+        hopeful = fits(*choices[0]) or fits(*choices[1]) or fits(*choices[-1])
+        return next(each for each in choices if fits(*each)) if hopeful else choices[-1]
     first, *rest = (each for each in choices if each[0].jobs)
     if fits(*first):
         return first

@@ -47,7 +47,7 @@ class _Imports(ast.NodeTransformer):
         self.generic_visit(node)
         match node:
             case ast.Try(body, [ast.ExceptHandler(ast.Name("ImportError"), None, other)], rest, []):
-                raises = (each for part in other for each in ast.walk(part))
+                raises = (each for part in other for each in syntax.walk(part))
                 if any(isinstance(each, ast.Raise) and not each.exc for each in raises):
                     return node
                 if _modules(body[0])[:1] and self.lacks(_modules(body[0])[0]):
@@ -76,7 +76,7 @@ def _modules(node: ast.stmt) -> list[str]:
 def _removable(nodes: list[ast.stmt] | list[ast.expr]) -> bool:
     """Whether code that never runs also has no say in what its function means."""
     marks = (ast.Yield, ast.YieldFrom, ast.Global, ast.Nonlocal)
-    return not any(isinstance(each, marks) for node in nodes for each in ast.walk(node))
+    return not any(isinstance(each, marks) for node in nodes for each in syntax.walk(node))
 
 
 def _last(node: ast.expr) -> ast.expr:
@@ -116,7 +116,7 @@ class _Folder(ast.NodeTransformer):
         self.nones: set[str] = set()  # those of them that are None
         self.members: set[str] = set()  # among these are the properties, which may have effects
         stores: Counter[str] = Counter()
-        for node in (node for tree in trees.values() for node in ast.walk(tree)):
+        for node in (node for tree in trees.values() for node in syntax.walk(tree)):
             if isinstance(node, (ast.Module, ast.ClassDef)):
                 self.members |= {*syntax.bindings(node), *syntax.imported(node)}
             elif isinstance(node, ast.Global):
@@ -130,6 +130,9 @@ class _Folder(ast.NodeTransformer):
         self.attributes = {name for name, count in stores.items() if not count and name not in kept}
         self.attributes -= self.members
 
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        return node  # the inherited one is slow
+
     def false(self, node: ast.expr) -> bool:
         """Whether `node` is false, and working it out does nothing else."""
         if isinstance(node, ast.Attribute) and node.attr in self.attributes:
@@ -141,9 +144,9 @@ class _Folder(ast.NodeTransformer):
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
         counts = Counter(syntax.bindings(node) + syntax.imported(node))
         single = {name for name, count in counts.items() if count == 1}
-        for each in ast.walk(node):  # a function within may have its own, or change this one
+        for each in syntax.walk(node):  # a function within may have its own, or change this one
             if each is not node and isinstance(each, (*syntax.FUNCTIONS, ast.ClassDef)):
-                single -= {name.id for name in ast.walk(each) if isinstance(name, ast.Name)}
+                single -= {name.id for name in syntax.walk(each) if isinstance(name, ast.Name)}
         outer, self.locals, self.nones = (self.locals, self.nones), set(), set()
         for each in syntax.scope(node):
             for target, value in _assigned(each):

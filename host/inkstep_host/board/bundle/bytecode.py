@@ -15,10 +15,10 @@ _POINTERS = ("ptr", "ptr8", "ptr16", "ptr32")
 def without_viper(tree: ast.Module, module: str) -> None:
     """Edit the tree of a module such as "motion.speeds"."""
     package = module.partition(".")[0]
-    for node in ast.walk(tree) if package not in _FAST else ():
+    for node in syntax.walk(tree) if package not in _FAST else ():
         if not (isinstance(node, ast.FunctionDef) and syntax.is_viper(node)):
             continue
-        if not any(_needs_viper(each, package == "ports") for each in ast.walk(node)):
+        if not any(_needs_viper(each, package == "ports") for each in syntax.walk(node)):
             others = (d for d in node.decorator_list if ast.unparse(d) != "micropython.viper")
             node.decorator_list = list(others)
             _Casts().visit(node)

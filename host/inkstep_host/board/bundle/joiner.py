@@ -20,6 +20,7 @@ from inkstep_host.board.bundle.syntax import (
     read_by_class,
     scope,
     unparse,
+    walk,
 )
 
 NAME = "joined"
@@ -133,7 +134,7 @@ def _in_order(trees: dict[str, ast.Module]) -> dict[str, ast.Module]:
 def _origins(trees: dict[str, ast.Module]) -> Origins:
     origins: Origins = {}
     for module, tree in trees.items():
-        shared = (node.names for node in ast.walk(tree) if isinstance(node, ast.Global))
+        shared = (node.names for node in walk(tree) if isinstance(node, ast.Global))
         own = [*bindings(tree), *(name for names in shared for name in names)]
         origins[module] = found = {name: (module, name) for name in own}
         for origin, name in _imports(tree):
@@ -158,7 +159,7 @@ def _joined_names(
     }
     folded = {name for tree in trees.values() for name in constants(tree)}
     for module, tree in trees.items():
-        for node in ast.walk(tree):
+        for node in walk(tree):
             if isinstance(node, FUNCTIONS):
                 taken |= {*bindings(node), *imported(node)} - _fixed_imports(node, origins).keys()
             elif isinstance(node, ast.ClassDef):  # `size = engine.size` must not read its own
@@ -288,7 +289,7 @@ def _preamble(tree: ast.AST) -> str:
     """
     counts: Counter[str] = Counter()
     folded = set(constants(tree))
-    for function in ast.walk(tree):
+    for function in walk(tree):
         if isinstance(function, ast.FunctionDef):
             local = bindings(function)
             counts[function.name] += 2
@@ -302,7 +303,7 @@ def _preamble(tree: ast.AST) -> str:
                         counts[name] += 1
                     case ast.Name(name) if name not in local and name not in folded:
                         counts[name] += 1
-    quoted = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    quoted = (node.value for node in walk(tree) if isinstance(node, ast.Constant))
     words = {word for word in map(str, quoted) if _is_name(word) and len(word) > _ALWAYS_NAMES}
     names = [name for name, _ in counts.most_common(_ONE_BYTE_NAMES)] + sorted(words)
     return f"if not __name__: _.{'.'.join(names)}\n"

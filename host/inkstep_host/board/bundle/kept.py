@@ -42,7 +42,7 @@ def _interface(module: str, tree: ast.Module) -> Iterator[str]:
     if module in _PARTS:
         for quoted in re.findall(r"`(.*?)`", ast.get_docstring(tree) or "", re.DOTALL):
             yield from _WORD.findall(quoted)
-    for node in ast.walk(tree):
+    for node in syntax.walk(tree):
         if isinstance(node, ast.ClassDef) and module in (*_PARTS, *_OPEN):
             yield from (name for name in (node.name, *syntax.bindings(node)) if name[0] != "_")
 
@@ -59,7 +59,7 @@ def _in_host_scripts() -> Iterator[str]:
 
 def in_script(tree: ast.AST) -> Iterator[str]:
     """The names by which a program may meet the firmware: not those of its own variables."""
-    for node in ast.walk(tree):
+    for node in syntax.walk(tree):
         match node:
             case ast.Attribute(attr=name) | ast.alias(name) | ast.keyword(str(name)):
                 yield name
@@ -71,14 +71,14 @@ def in_script(tree: ast.AST) -> Iterator[str]:
 
 def in_quotes(tree: ast.AST) -> Iterator[str]:
     """As `in_script`, for the programs and pieces of programs in a file's strings."""
-    for text in filter(None, map(syntax.text_of, ast.walk(tree))):
+    for text in filter(None, map(syntax.text_of, syntax.walk(tree))):
         for pieces in re.findall(r"\.(\w+)|import ([\w, ]+)|attr\(.*?['\"](\w+)", text):
             yield from _WORD.findall(" ".join(pieces))
 
 
 def mentioned(tree: ast.AST) -> Iterator[str]:
     """Each name that some code reads or writes, once for each time."""
-    for node in ast.walk(tree):
+    for node in syntax.walk(tree):
         match node:
             case ast.Name(name) | ast.Attribute(attr=name) | ast.alias(name):
                 yield name
@@ -91,7 +91,7 @@ def by_string(trees: Iterable[ast.AST]) -> set[str]:
     keyword arguments, and whatever fits a name that is put together in a `getattr`.
     """
     found, names, patterns = set(), set(), []
-    for node in (node for tree in trees for node in ast.walk(tree)):
+    for node in (node for tree in trees for node in syntax.walk(tree)):
         match node:
             case ast.Constant(str(text)) | ast.keyword(str(text)):
                 found.add(text)
@@ -101,7 +101,7 @@ def by_string(trees: Iterable[ast.AST]) -> set[str]:
                 texts = (syntax.text_of(n.value) for n in body if isinstance(n, ast.Assign))
                 found |= set(_WORD.findall(" ".join(filter(None, texts))))
             case ast.Call(ast.Name(name), [_, how, *_]) if name in _BY_STRING:
-                pieces = filter(None, map(syntax.text_of, list(ast.walk(how))[1:]))
+                pieces = filter(None, map(syntax.text_of, list(syntax.walk(how))[1:]))
                 patterns += [each for text in pieces for each in re.split(r"%\w|{}", text) if each]
             case ast.Attribute(attr=name) | ast.Name(name) | ast.FunctionDef(name):
                 names.add(name)
@@ -115,7 +115,7 @@ def parameters(trees: syntax.Trees) -> set[str]:
     """The parameters that people may pass by name: those of the functions that are offered."""
     names: set[str] = set()
     for module in filter(is_public, trees):
-        for node in ast.walk(trees[module]):
+        for node in syntax.walk(trees[module]):
             if isinstance(node, ast.FunctionDef) and node.name in (*listed("offered"), "__init__"):
                 names |= {each.arg for each in node.args.args + node.args.kwonlyargs}
     return names

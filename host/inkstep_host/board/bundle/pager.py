@@ -79,7 +79,7 @@ def move(source: str) -> dict[str, str]:
 
 def _alone(function: ast.FunctionDef, owner: str) -> ast.FunctionDef:
     """Make a method work outside its class."""
-    for node in ast.walk(function):
+    for node in syntax.walk(function):
         if isinstance(node, ast.Call) and ast.unparse(node) == "super()":
             node.args = [ast.Name(owner, ast.Load()), ast.Name("self", ast.Load())]
     function.name, function.body = "__main__", function.body[1:]
@@ -91,7 +91,7 @@ def _page(functions: list[ast.FunctionDef], joined: ast.Module) -> str:
     """A module whose `__all__` lists the functions."""
     read = set()
     for function in functions:
-        names = {node.id for node in ast.walk(function) if isinstance(node, ast.Name)}
+        names = {node.id for node in syntax.walk(function) if isinstance(node, ast.Name)}
         read |= names - {*syntax.bindings(function), *syntax.imported(function)}
     constants = read & set(joiner.constants(joined))
     shared = read & {*syntax.bindings(joined), *syntax.imported(joined)} - constants

@@ -57,7 +57,9 @@ def _defines(node: ast.AST) -> str | None:
         case ast.FunctionDef(name) | ast.ClassDef(name):
             return name if all(ast.unparse(d) in _PLAIN for d in node.decorator_list) else None
         case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"), [value]) | value):
-            return name if all(isinstance(n, _VALUES + _PARTS) for n in ast.walk(value)) else None
+            return (
+                name if all(isinstance(n, _VALUES + _PARTS) for n in syntax.walk(value)) else None
+            )
     return None
 
 
@@ -70,7 +72,9 @@ def _mentions(node: ast.AST) -> set[str]:
     elif isinstance(node, ast.FunctionDef):
         own, inside = [node.args, *node.decorator_list], node.body
     members = {name for part in own for name in kept.mentioned(part)}
-    members |= {n.attr for part in inside for n in ast.walk(part) if isinstance(n, ast.Attribute)}
+    members |= {
+        n.attr for part in inside for n in syntax.walk(part) if isinstance(n, ast.Attribute)
+    }
     names = {name for part in [*own, *inside] for name in kept.mentioned(part)}
     return names | {"." + name for name in members}
 

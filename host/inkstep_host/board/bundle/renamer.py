@@ -30,7 +30,7 @@ Key = tuple[str, bool]  # a name, and whether only as an attribute
 
 def shorten(trees: syntax.Trees, fixed: Collection[str]) -> set[str]:
     """Edit `trees`, and return the new names. Those in `fixed` stay."""
-    nodes = [node for tree in trees.values() for node in ast.walk(tree)]
+    nodes = [node for tree in trees.values() for node in syntax.walk(tree)]
     fixed = {*fixed, *_not_ours(nodes)}
     members = _members(nodes)
     shared = _globals(nodes)  # a module's variable may also be read as its attribute
@@ -119,7 +119,9 @@ def _members(nodes: list[ast.AST]) -> dict[ast.AST, set[Space]]:
     others = [each for node in nodes if isinstance(node, ast.Assign) for each in node.targets]
     aliases = {node.asname for node in nodes if isinstance(node, ast.alias) and node.asname}
     aliases |= {node.id for node in others if isinstance(node, ast.Name)}
-    computed = any(isinstance(n, ast.Call) for c in classes for b in c.bases for n in ast.walk(b))
+    computed = any(
+        isinstance(n, ast.Call) for c in classes for b in c.bases for n in syntax.walk(b)
+    )
     for owner in classes:
         related = owner.bases or owner.name in bases or bases & aliases or computed
         home: Space = _RELATED if related else owner
@@ -138,7 +140,7 @@ def _members(nodes: list[ast.AST]) -> dict[ast.AST, set[Space]]:
 
 def _on_self(method: ast.FunctionDef) -> list[ast.AST]:
     """The attributes of the object that a method is called on."""
-    nodes = list(ast.walk(method))
+    nodes = list(syntax.walk(method))
     given = [n for n in nodes if "self" in _names(n) and (type(n) is not ast.Name or _stores(n))]
     plain = all(ast.unparse(each) != "staticmethod" for each in method.decorator_list)
     if not (plain and given and given == method.args.args[:1]):

@@ -39,7 +39,7 @@ def __getattr__(name):
 def staged(source: str) -> str:
     """The joined module's `source`, with all but its first statement put into stages."""
     first, *rest = ast.parse(source).body
-    sizes = [sum(isinstance(n, ast.FunctionDef) for n in ast.walk(node)) for node in rest]
+    sizes = [sum(isinstance(n, ast.FunctionDef) for n in syntax.walk(node)) for node in rest]
     bodies: dict[int, list[ast.stmt]] = {}
     for at, node in enumerate(rest):
         bodies.setdefault(_STAGES * sum(sizes[:at]) // (sum(sizes) + 1), []).append(node)

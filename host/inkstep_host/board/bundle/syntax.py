@@ -13,15 +13,24 @@ Trees = dict[str, ast.Module]  # by the module's name within the package
 
 def scope(node: ast.AST) -> Iterator[ast.AST]:
     """The nodes in a module, class or function, without the insides of those nested in it."""
-    waiting = _children(node)
+    waiting = _children(node)[::-1]
     while waiting:
         yield (child := waiting.pop())
         if not isinstance(child, _WITHOUT_MORE):
-            waiting += _children(child)
+            waiting += _children(child)[::-1]
+
+
+def walk(node: ast.AST) -> list[ast.AST]:
+    """As `ast.walk`, without the Load and Store nodes, and in half the time."""
+    found = [node]
+    for each in found:
+        if type(each) not in (ast.Name, ast.Constant):
+            found += _children(each)
+    return found
 
 
 def _children(node: ast.AST) -> list[ast.AST]:
-    """From the last to the first. A build spends much of its time here."""
+    """A build spends much of its time here."""
     found = []
     for field in node._fields:
         value = getattr(node, field, None)
@@ -29,7 +38,7 @@ def _children(node: ast.AST) -> list[ast.AST]:
             found += [each for each in value if isinstance(each, ast.AST)]
         elif field != "ctx" and isinstance(value, ast.AST):
             found.append(value)
-    return found[::-1]
+    return found
 
 
 def bindings(node: ast.AST) -> list[str]:
@@ -71,7 +80,7 @@ def text_of(node: ast.AST) -> str | None:
 
 def unparse(tree: ast.Module) -> str:
     """Source that compiles well. This uses `tree` up."""
-    for node in list(ast.walk(tree))[::-1]:
+    for node in walk(tree)[::-1]:
         if isinstance(node, (ast.stmt, ast.ExceptHandler)) and getattr(node, "body", None) == []:
             node.body = [ast.Pass()]  # type: ignore[union-attr]
         if isinstance(node, ast.Try) and not (node.handlers or node.finalbody):
