@@ -18,11 +18,11 @@ class Sender:
     sent = answered = errors = 0
 
     def any(self):
-        return self.sent < COUNT and self.sent - self.answered < 12
+        return 256 * (self.sent < COUNT and self.sent - self.answered < 12)
 
     def read(self, size):
         text = ""
-        for _ in range(10):
+        for _ in range(10 if size else 0):
             n = self.sent = self.sent + 1
             x, y = 50 + 20 * math.cos(n / 500), 50 + 20 * math.sin(n / 500)
             other = {0: "M5", 1: "M3 S%d" % (n % 999 + 1), 2: "$G", 3: "G99", 4: "?(note)"}
@@ -42,7 +42,7 @@ for tenth in range(10):
     while sender.answered < COUNT * (tenth + 1) // 10:
         grbl.receive(m.engine.port.now_ms())
         grbl.work()
-        if m.engine.queued() >= m.engine.capacity:
+        if not grbl.pending:
             m.supervisor.sleep()
     gc.collect()
     used[tenth] = gc.mem_alloc()

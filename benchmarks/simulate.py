@@ -17,7 +17,7 @@ from inkstep_host.board import bundle
 from inkstep_host.machines import boards
 from inkstep_host.virtual.board import VirtualBoard
 
-HEAP_KB = 128
+HEAP_KB = 256
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 
 
