@@ -63,7 +63,9 @@ def move(source: str) -> dict[str, str]:
     """The text of the joined module and of each page, given the joined module's `source`."""
     tree = ast.parse(source)
     pages: dict[str, list[ast.FunctionDef]] = {}
-    for owner in [tree, *(node for node in tree.body if isinstance(node, ast.ClassDef))]:
+    owners: list[ast.Module | ast.ClassDef] = [tree]
+    owners += [node for node in tree.body if isinstance(node, ast.ClassDef)]
+    for owner in owners:
         for at, node in enumerate(owner.body):
             match node:
                 case ast.FunctionDef(body=[ast.Expr(ast.Constant(str(line))), *_]):
