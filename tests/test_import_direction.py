@@ -22,12 +22,12 @@ LAYERS = [
     },
     {"ports", "kinematics", "hooks"},
     {"motion"},
-    {"system.supervisor", "system.retention", "motors", "tools", "sensors"},
-    {"system.assembly", "machine"},
+    {"system.supervisor", "system.retention", "system.lookout", "motors", "tools", "sensors"},
+    {"system.assembly", "system.plugins", "system.hooked", "machine"},
     {"gcode"},
     {"jobs", "manual", "tuning"},
     {"protocols"},
-    {"system.live", "system.mounted", "startup"},
+    {"system.live", "system.mounted", "system.broken", "system.guide", "startup"},
 ]
 # These are what a user calls. Their functions may import the feature that they are asked for.
 FRONTS = ("", "machine")

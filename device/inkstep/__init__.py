@@ -16,12 +16,14 @@ __version__ = "0.1.0"
 
 # Where machine.json and jobs/ are. `mpremote mount` changes the working folder later.
 ROOT = os.getcwd().rstrip("/") + "/"
+_plain_help = getattr(__import__("builtins"), "help", print)
 
 
 class Handle:
     """Stands for the running machine, so that a variable holding it survives `reload()`."""
 
     machine: "Any" = None
+    loading = False  # plug-ins are being run, perhaps before there is a machine
 
     def __getattr__(self, name: str) -> "Any":
         return getattr(Handle.machine, name)
@@ -56,7 +58,7 @@ def load(name: str, optional: bool = False) -> "Any":
     return sys.modules[path]
 
 
-def open() -> "Any":
+def open() -> "Machine":
     """The running machine, created on first use. See `inkstep.machine.Machine`."""
     try:
         from inkstep.system import loading  # noqa: F401
@@ -67,21 +69,44 @@ def open() -> "Any":
             mounted.prefer()
     except ImportError:  # a small board has its own way to load code
         pass
-    if Handle.machine is None:
-        # Code first: the settings' keys then share its strings, in place of a copy each.
-        from inkstep import ports
-        from inkstep.machine import Machine
-        from inkstep.motion.engine import Engine
-        from inkstep.system.settings import load as load_settings
-
-        config = load_settings()
-        port = ports.create(config)
+    if Handle.machine is None and not Handle.loading:
         try:
-            _adopt(Machine(Engine(port, config), config))
+            _start()
         except BaseException:
-            port.close()
+            _forget_code()
             raise
-    return Handle()
+    return Handle()  # type: ignore[return-value]
+
+
+def _start() -> None:
+    # Code first: the settings' keys then share its strings, in place of a copy each.
+    from inkstep import ports
+    from inkstep.machine import Machine
+    from inkstep.motion.engine import Engine
+    from inkstep.system.settings import load as load_settings
+
+    config = load_settings()
+    try:
+        from inkstep.system import plugins
+    except ImportError:
+        pass
+    else:
+        plugins.load(config)
+    port = ports.create(config)
+    try:
+        _adopt(Machine(Engine(port, config), config))
+    except BaseException:
+        port.close()
+        raise
+
+
+def _forget_code() -> None:
+    """After a start that failed, have the next one read the code again."""
+    try:
+        from inkstep.system import live
+    except ImportError:
+        return
+    live.forget()
 
 
 def _adopt(machine: "Machine") -> None:
@@ -96,6 +121,13 @@ def _adopt(machine: "Machine") -> None:
             retention.restore()
         retention.forget()
         machine.supervisor.retention = retention
+    try:
+        from inkstep.system import lookout
+    except ImportError:
+        pass
+    else:
+        lookout.attach(machine.supervisor)
+        __import__("builtins").help = help  # type: ignore[attr-defined]
     Handle.machine = machine
 
 
@@ -106,9 +138,29 @@ def reload() -> None:
     live.reload()
 
 
+def help(*topic: object) -> None:
+    """List the calls and the hooks. For any topic but the machine, it is MicroPython's `help`."""
+    if topic and not (topic[0] is Handle.machine or isinstance(topic[0], Handle)):
+        _plain_help(*topic)
+        return
+    try:
+        from inkstep.system import guide
+    except ImportError:
+        print("see docs/api.md")
+    else:
+        guide.show()
+
+
 def serve() -> None:
     """Hand the USB port to the machine's protocol, until Ctrl-C."""
-    open()
+    try:
+        open()
+    except Exception as error:
+        try:
+            from inkstep.system import broken
+        except ImportError:
+            raise error
+        return broken.report(error)
     machine = Handle.machine
     if machine.config["protocols"]:
         from inkstep import protocols

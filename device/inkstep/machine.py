@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from inkstep.motion.moves import Vector
     from inkstep.motion.paths import Paths
     from inkstep.motion.planner import Planner
-    from inkstep.motion.route import Route
+    from inkstep.motion.route import Check
     from inkstep.motors import Motor, Motors
     from inkstep.protocols import Protocol
     from inkstep.sensors import Sensor
@@ -33,7 +33,7 @@ class Machine(Calls):
     # `assembly` builds these.
     kinematics: "Kinematics"
     planner: "Planner"
-    route: "Route"
+    route: "Check"
     paths: "Paths"
     tool: "Any"
     motors: "Motors"
@@ -48,7 +48,12 @@ class Machine(Calls):
         self.by_switches = bool(old and old.by_switches)  # home(), not zero(), fixed the position
         self.runner: Any = None  # of the latest job
         self.parts: list[Motor | Sensor] = []
+        self.part_watchers: list[Callable[[int], None]] = []
         self.protocols: list[Protocol] = []
+        # See system/hooked.py.
+        self.hook_watchers: list[Callable[[int], None]] = []
+        self.own_homing: Callable[[Machine], None] | None = None
+        self.own_packets: dict[str, Callable[..., None]] | None = None
         # A part adds a method to one of these to hear of it.
         self.on_close: list[Callable[[], None]] = []  # the part is being replaced, or shut down
         self.on_place: list[Callable[[], None]] = []  # homing or zeroing has declared a position
@@ -56,7 +61,7 @@ class Machine(Calls):
         try:
             from inkstep.system import assembly
 
-            assembly.build(self, bool(old and old.motors.on), old.route.hooks if old else [])
+            assembly.build(self, bool(old and old.motors.on))
             if old:
                 self.supervisor.homed = old.supervisor.homed
                 self.supervisor.alarm = old.supervisor.alarm
@@ -121,15 +126,13 @@ class Machine(Calls):
 
     def home(self) -> None:
         """Find the switches, which fixes the position. Clears an alarm."""
+        if self.own_homing:
+            return self.own_homing(self)
         if not self.config["homing"]:
             raise MachineError("this machine has no switches: move it by hand and call zero()", 5)
-        self._clear()
-        if "user" in self.supervisor.holds:
-            raise MachineError("the machine is paused: resume() or stop() it first", 8)
+        self.prepare_homing()
         with self.supervisor:
-            self.up()
-            self.wait()
-            self.supervisor.homed, self.homing = False, True
+            self.homing = True
             try:
                 from inkstep.motion import homing
 
@@ -138,6 +141,16 @@ class Machine(Calls):
             finally:
                 self.engine.state[HOMING], self.homing = 0, False
             self.supervisor.homed = self.by_switches = True
+
+    def prepare_homing(self) -> None:
+        """Come to rest with the tool off, and give up the position."""
+        self._clear()
+        if "user" in self.supervisor.holds:
+            raise MachineError("the machine is paused: resume() or stop() it first", 8)
+        with self.supervisor:
+            self.up()
+            self.wait()
+            self.supervisor.homed = False
 
     def zero(self, x: "float | None" = None, y: "float | None" = None) -> None:
         """Declare that the tool is at the machine's origin, or at (x, y). Clears an alarm."""
@@ -178,7 +191,7 @@ class Machine(Calls):
     def stop(self) -> None:
         """Brake, switch the tool off and drop the queued moves. The position stays known."""
         self.supervisor.cancel()
-        if not self.supervisor.busy:
+        if not (self.supervisor.busy or self.supervisor.polling):
             self._recover()
 
     def clear(self) -> None:
@@ -248,6 +261,12 @@ class Machine(Calls):
             self.supervisor.resume("checkpoint")
             self.supervisor.busy -= 1
 
+    def rehook(self) -> None:
+        """Take up the hooks as they are defined now."""
+        from inkstep.system import hooked
+
+        hooked.attach(self)
+
     def rest(self) -> int:
         """Finish the queued moves, and leave the tool off. Returns its setting, to go on with."""
         if self.supervisor.cancelled:
@@ -268,6 +287,8 @@ class Machine(Calls):
 
     def close_parts(self) -> None:
         """Let go of the motor drivers and the sensors, the last built first."""
+        watchers = self.supervisor.watchers
+        watchers[:] = [each for each in watchers if each not in self.part_watchers]
         self.parts, self.on_place, self.on_save = [], [], []
         while self.on_close:
             self.on_close.pop()()

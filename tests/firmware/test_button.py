@@ -147,7 +147,8 @@ def dawdle(moves):
     for _ in range(200 * m.supervisor.checking):
         machine.advance(0.005, False)
         m.supervisor.poll()
-m.route.hooks.append(dawdle)
+    check(moves)
+check, m.paths.check_moves = m.paths.check_moves, dawdle
 exec(open('main.py').read())
 machine.advance(99)
 """

@@ -90,8 +90,9 @@ def test_a_file_that_depends_on_its_start_is_checked_for_each(board, text):
 
 
 def test_a_hook_may_change_the_moves_so_the_record_is_neither_used_nor_made(board):
-    script = "m.route.hooks.append(id); attempt(); m.route.hooks.clear(); attempt(); "
-    assert attempts(board, script + "m.route.hooks.append(id); attempt()") == [True] * 3
+    hooked = "hooks.path(lambda start, end: [end]); attempt(); "
+    script = f"from inkstep import hooks; {hooked}hooks.clear(); attempt(); {hooked}"
+    assert attempts(board, script) == [True] * 3
 
 
 def test_the_record_keeps_the_latest_files_and_stays_small(board):
@@ -128,7 +129,8 @@ def test_a_damaged_record_costs_one_check(board, data):
 def test_a_long_check_tells_its_progress_every_second(board):
     (board.root / "jobs/a").write_text("G0 X1 Y1\n" + "X1.001\nX1\n" * 3000 + "X999\n")
     script = """
-m.route.hooks.append(lambda moves: machine.advance(0.05))  # a virtual board computes in no time
+check = m.paths.check_moves  # a virtual board computes in no time
+m.paths.check_moves = lambda moves: machine.advance(0.05) or check(moves)
 try:
     m.run("jobs/a")
 except OutOfBounds:

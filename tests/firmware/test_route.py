@@ -15,17 +15,16 @@ from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.uart_port import IDLE
 from support import distance_to_polyline, run
 
-# Prints the end of each move that the hooks see, while the machine is not just checking.
+# Prints the end of each move that a hook sees, after a 0 if it is at travel's speed.
 WATCH = """
 import inkstep, json
 m = inkstep.open()
-def watch(moves):
-    slot = moves.checked
-    while slot != moves.head and not m.supervisor.checking:
-        if moves.kind[slot] < 4:
-            print("SEEN", json.dumps([moves.kind[slot]] + list(moves.point(slot))))
-        slot = (slot + 1) & moves.mask
-m.route.hooks.append(watch)
+from inkstep import hooks
+@hooks.speed
+def watch(start, end, speed):
+    if not hooks.checking:
+        print("SEEN", json.dumps([int(speed < m.config["max_speed"])] + list(end)))
+    return speed
 """
 # An edit to the planner's source, which prints each line's substeps.
 EDIT = """

@@ -18,6 +18,8 @@ from inkstep.motion.moves import FEED_PER_MM_S, FULL, ORIGIN
 from inkstep.motion.route import MOST_OF_A_LINE
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from inkstep.motion.calls import Calls
 
 _MOST_LINES = const(32)  # in one call, during which no watcher can run
@@ -42,6 +44,8 @@ class Interpreter:
         self.at = 0  # in the last text, where the next line begins
         self.action = self.stop = -1  # the last line's codes of those groups
         self.finished = False  # M2 or M30 was met
+        self.own_call: Callable[[], None] | None = None  # runs the last line's `hooks.code`
+        self.defers = False  # leave that call to the caller, who will not wait for a standstill
 
     def execute(self, line: bytes) -> None:
         """Run one line, and return once its move is queued."""
@@ -68,8 +72,11 @@ class Interpreter:
             most = 1
             self._obey(text, at)
             route.admit()
+            if self.own_call and not self.defers:
+                self.own_call()
             return 1
         except MachineError:
+            self.own_call = None
             moves.head, moves.setting, moves.greys_head = moves.checked, setting, greys
             self.modes[:], self.shift, self.finished = self._before, shift, finished
             if most == 1:
@@ -87,6 +94,11 @@ class Interpreter:
     def _obey(self, text: bytes, at: int) -> None:
         """Run a line that has codes for the table, or words that may be out of place."""
         seen = words.split(text, self.values, at)
+        if self.machine.own_codes:
+            from inkstep.gcode import own
+
+            if own.take(self, seen):
+                return
         given = self._read_codes()
         action = self.action
         codes.check_words(seen, action, self.modes[MOTION], given & 1 << MOTION > 0)
@@ -100,6 +112,9 @@ class Interpreter:
         if codes.moves_with(action):
             self._settle(text, at, 1, _EVERY_WORD)
         if self.stop in codes.FUNCTIONS:
+            if self.own_call:
+                self.machine.route.admit()
+                self.own_call()
             codes.FUNCTIONS[self.stop](self, seen)
         if action == codes.G53 or self.stop >= 0:
             self.aim()

@@ -5,6 +5,7 @@ do, it holds only for that start. The limits act on a running job whatever is re
 """
 
 import binascii
+import sys
 
 import inkstep
 from inkstep.compat import TYPE_CHECKING, const
@@ -34,15 +35,23 @@ def _load() -> "list[int]":
         return []
 
 
+def _hooked() -> bool:
+    """Whether hooks have a say in what passes. They may change at any time, so no record holds."""
+    hooks = sys.modules.get("inkstep.hooks")
+    return (
+        any(hooks.of(kind) for kind in ("path", "speed", "code", "kinematics")) if hooks else False
+    )
+
+
 def passed(machine: "Machine", crc: str) -> bool:
     keys = _load()
     known = _key(machine, crc, False) in keys or _key(machine, crc, True) in keys
-    return known and not machine.route.hooks
+    return known and not _hooked()
 
 
 def note(machine: "Machine", crc: str, adrift: bool) -> None:
     """Record that the file with this fingerprint passes, if the flash can be written now."""
-    if machine.engine.done() and not machine.route.hooks:
+    if machine.engine.done() and not _hooked():
         keys = _load()[1 - _MOST :] + [_key(machine, crc, adrift)]
         try:
             storage.write(_FILE, {"format": _FORMAT, "passed": keys})

@@ -3,7 +3,6 @@
 from inkstep.compat import TYPE_CHECKING
 from inkstep.motion.calls import Calls
 from inkstep.motion.moves import Moves
-from inkstep.motion.route import Check
 
 if TYPE_CHECKING:
     from inkstep.motion.moves import Vector
@@ -16,8 +15,11 @@ class Rehearsal(Calls):
         self.config, self.paths, self.claim = machine.config, machine.paths, self
         self.moves = Moves(self.config)
         self.moves.place(origin or machine.target)
-        self.route = Check(self.moves, self.paths)
-        self.route.hooks = machine.route.hooks
+        if not origin:
+            self.moves.setting = machine.moves.setting
+        self.route = machine.route.rehearsal(self.moves)
+        if machine.own_codes:
+            self.own_codes = {name: None for name in machine.own_codes}
 
     def __enter__(self) -> None:
         pass

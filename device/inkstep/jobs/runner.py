@@ -36,7 +36,7 @@ class Runner:
 
     def start(self, wait: bool) -> None:
         machine, supervisor = self.machine, self.machine.supervisor
-        machine.runner = self
+        machine.runner, self.job.interpreter.defers = self, True
         if not wait:
             supervisor.tasks.append(self.task)
             return
@@ -50,7 +50,8 @@ class Runner:
                         supervisor.idle()
                 machine.wait()
         finally:
-            supervisor.watchers = [each for each in supervisor.watchers if each != self.watch_keys]
+            if self.watch_keys in supervisor.watchers:
+                supervisor.watchers.remove(self.watch_keys)
             supervisor.await_checkpoint()
 
     def watch_keys(self, now_ms: int) -> None:
@@ -75,7 +76,7 @@ class Runner:
                     self.waiting = bool(machine.supervisor.holds) or not self._advance()
                     going = not (self.ended and not machine.moves.waiting() and self.finish())
         finally:
-            due = machine.moves.waiting() or not self.ended
+            due = machine.moves.waiting() or not (self.ended or self.job.interpreter.own_call)
             machine.engine.state[STREAMING] = going and due > 0 and not machine.supervisor.holds
             if not going:
                 self.job.close()
@@ -85,6 +86,11 @@ class Runner:
         """Returns whether anything was done."""
         job, route, moves = self.job, self.machine.route, self.machine.moves
         read = False
+        if job.interpreter.own_call:
+            if not self.machine.done():
+                return route.advance()
+            job.interpreter.own_call()
+            return True
         for _ in range(4):  # a line with codes on it goes alone
             if self.ended or moves.waiting() > moves.mask // 2 or not route.ready():
                 break
@@ -95,7 +101,7 @@ class Runner:
             if not job.step():
                 job.close()  # before homing, which a small heap must load
                 self._end()
-            if job.interpreter.stop >= 0:
+            if job.interpreter.stop >= 0 or job.interpreter.own_call:
                 break
         return route.advance() or read
 

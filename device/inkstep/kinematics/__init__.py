@@ -10,10 +10,11 @@ if TYPE_CHECKING:
 
         Where a belt couples two joints, add `drive(joint_a, joint_b)`, which gives the motors.
         A linear one that never refuses a point may say `boundless = True`, which is faster.
+        One with a motor that can turn without end gives each motor's period, or 0, as `wraps`.
         """
 
-        # True if `to_motors` only turns, mirrors and scales about the origin, so that lines and
-        # circles stay lines and circles. Otherwise motion/curved.py subdivides them.
+        # True if `to_motors` only turns, mirrors, scales and shears, so that lines stay lines.
+        # Otherwise motion/curved.py subdivides them.
         linear: bool
 
         def to_motors(self, x: float, y: float) -> tuple[float, float]:

@@ -18,7 +18,7 @@ from inkstep.motion.moves import (
 )
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Mapping, Sequence
     from contextlib import AbstractContextManager
 
     from inkstep.motion.limits import Limits
@@ -39,6 +39,7 @@ class Calls:
     route: "Check"
     paths: "Limits"
     default_power = 1.0
+    own_codes: "Mapping[str, Callable[..., object] | None] | None" = None  # see gcode/own.py
 
     def move(self, x: float, y: float) -> None:
         """Travel to (x, y) at full speed, leaving no mark."""

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _LONGEST_MM = const(16)  # so that no S-bend hides between a piece's ends and its middle
 _SHORTEST_MM = 0.002  # if a piece this short still fails, the motors would have to jump
 _LEAST_ROOM_MM = const(2)
+_MOST_SUBSTEPS = const(512000000)  # from zero; beyond it, floats lose a step
 
 
 def _straight(start: "Vector", end: "Vector") -> "Curve":
@@ -49,6 +50,7 @@ class Paths(paths.Paths):
         self.box = [1, 1, 0, 0]  # no line is plainly within the limits
         self.tolerance_mm = max(0.001, config["kinematics"].get("tolerance", 0.01))
         self.room = getattr(kinematics, "room", lambda x, y: 0)
+        self.wraps = getattr(kinematics, "wraps", ())
         self.centre: Vector = (0, 0)  # of the latest circle that is known to be in reach
         self.radius_mm = 0.0
         self.motors: Vector = ()  # the planner's target, as last seen
@@ -56,6 +58,22 @@ class Paths(paths.Paths):
 
     def _prepare(self) -> float:
         return FARTHEST_MM
+
+    def motors_at(self, point: "Vector", last: "Vector") -> "Vector":
+        """The motors' positions for a point. One that wraps takes the turn nearest to `last`."""
+        motors = self.kinematics.to_motors(*point)
+        if self.wraps:
+            return self._unwound(motors, last)
+        return motors
+
+    def _unwound(self, motors: "Vector", last: "Vector") -> "Vector":
+        unwound = list(motors)
+        for axis, period in enumerate(self.wraps):
+            if period:
+                unwound[axis] += period * round((last[axis] - motors[axis]) / period)
+                if abs(unwound[axis] * self.planner.scales[axis]) > _MOST_SUBSTEPS:
+                    raise OutOfBounds("a motor has wound too far: call home() or zero()", 15)
+        return unwound
 
     def check_line(self, start: "Vector", end: "Vector", travel: bool = False) -> float:
         self.check(end)
@@ -79,15 +97,15 @@ class Paths(paths.Paths):
 
     def lines(self, moves: "Moves", row: "tuple[int, int] | None") -> None:
         """Queue the line at the buffer's tail. Travel is straight for the motors instead."""
-        planner, to_motors, slot = self.planner, self.kinematics.to_motors, moves.tail
+        planner, motors_at, slot = self.planner, self.motors_at, moves.tail
         last = (slot + moves.span[slot] - 1) & moves.mask
         start, end, moves.tail = moves.point(slot - 1), moves.point(last), (last + 1) & moves.mask
         length_mm, feed = distance(start, end), moves.feed[slot] or self.usual_feed
         room_mm = min(moves.detail[slot], moves.detail[last])
         if moves.kind[slot] != LINE:
-            (a0, b0), (a1, b1) = planner.target, to_motors(*end)
+            (a0, b0), (a1, b1) = planner.target, motors_at(end, planner.target)
             middle = self.kinematics.to_tool((a0 + a1) / 2, (b0 + b1) / 2)
-            planner.go((a1, b1), distance(start, middle) + distance(middle, end), 0)
+            planner.go((a1, b1), distance(start, middle) + distance(middle, end), moves.feed[slot])
         elif not length_mm:
             return
         elif row:  # a block holds whole pixels, so cut between them, every 0.5 mm
@@ -96,10 +114,11 @@ class Paths(paths.Paths):
             for done in range(0, count, most):
                 size = min(most, count - done)
                 planner.paint(size, (first + done) & 0xFFFF)
-                planner.go(to_motors(*point((done + size) / count)), length_mm * size / count, feed)
+                motors = motors_at(point((done + size) / count), planner.target)
+                planner.go(motors, length_mm * size / count, feed)
             planner.paint(0, 0)
         elif length_mm * length_mm < 8 * self.tolerance_mm * room_mm:
-            planner.go(to_motors(*end), length_mm, feed)  # too short to bend
+            planner.go(motors_at(end, planner.target), length_mm, feed)  # too short to bend
         else:
             for piece in self._cut(
                 planner.target, end, _straight(start, end), length_mm, 1, room_mm
@@ -122,7 +141,7 @@ class Paths(paths.Paths):
             self.motors = self.planner.target
             self.stranded = kinematics.to_tool(*self.motors)
             try:
-                if distance(kinematics.to_motors(*self.stranded), self.motors) < 1:
+                if distance(self.motors_at(self.stranded, self.motors), self.motors) < 1:
                     self.stranded = ()
             except OutOfBounds:
                 pass
@@ -151,13 +170,12 @@ class Paths(paths.Paths):
         room_mm: float,
     ) -> "Iterator[tuple[Vector, float]]":
         """Each piece's motor positions and length. None takes more than `most` of the curve."""
-        to_motors, to_tool = self.kinematics.to_motors, self.kinematics.to_tool
-        final = to_motors(*end)
+        motors_at, to_tool = self.motors_at, self.kinematics.to_tool
         size = most = min(most, _LONGEST_MM / (length_mm + 1e-9))
         left = 1.0 if length_mm else 0
         while left:
             size = left if left <= size else min(size, left / 2)  # leave no sliver
-            motors = final if size == left else to_motors(*point(1 - left + size))
+            motors = motors_at(end if size == left else point(1 - left + size), last)
             wanted = point(1 - left + size / 2)
             halfway = (last[0] + motors[0]) / 2, (last[1] + motors[1]) / 2
             error = distance(to_tool(*halfway), wanted) / self.tolerance_mm
@@ -166,7 +184,9 @@ class Paths(paths.Paths):
                 # Near full stretch the joints race while the tool creeps. Keep their corners under
                 # 5 degrees, and count their motion as length, so that their speed stays even.
                 turn = distance(last, motors)
-                error = max(error, distance(halfway, to_motors(*wanted)) / (turn / 100 + 0.002))
+                error = max(
+                    error, distance(halfway, motors_at(wanted, last)) / (turn / 100 + 0.002)
+                )
                 if piece_mm < _SHORTEST_MM:
                     if turn > 2:
                         message = "the motors cannot follow through X%.2f Y%.2f"

@@ -38,6 +38,7 @@ class Limits:
     reach: "Callable[[float, float], object] | None" = None  # refuses points of its own
 
     def __init__(self, config: "Config", reach_mm: float = FARTHEST_MM) -> None:
+        self.reach_mm = reach_mm
         self.area = xmin, ymin, xmax, ymax = config["work_area"]
         margin = _MARGIN_MM if config["soft_limits"] else 1e4
         edges = xmin - margin, ymin - margin, xmax + margin, ymax + margin

@@ -28,7 +28,9 @@ def is_matrix(kinematics: "Kinematics") -> bool:
     """A heading has no room for over 2 of a motor's units a mm."""
     if not kinematics.linear:
         return False
-    ax, ay, bx, by = of(kinematics)
+    (ax, ay, bx, by), (a, b) = of(kinematics), kinematics.to_motors(1, 1)
+    if abs(ax + ay - a) + abs(bx + by - b) > 1e-4:  # it also shifts, or is not linear after all
+        return False
     return max(ax * ax + ay * ay, bx * bx + by * by) <= 4
 
 

@@ -12,7 +12,7 @@ from array import array
 from inkstep.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
     from typing import Any
 
     from inkstep.system.settings import Config
@@ -65,6 +65,7 @@ class Moves:
         self.clear_greys(16 * self.mask if config["tool"]["type"] == "laser" else 1)
         # These go into the moves that are written from now on.
         self.setting = self.number = 0
+        self.on_place: Callable[[Vector], None] | None = None  # for the hooks' stage
         self.place(config["start"])
 
     def clear_greys(self, count: int) -> None:
@@ -81,6 +82,8 @@ class Moves:
         self.checked = self.merged = self.tail = head = self.head
         self.greys_tail = self.greys_head
         self._end_at((head - 1) & self.mask, point)
+        if self.on_place:
+            self.on_place(point)
 
     def write(
         self, kind: int, end: "Vector | None" = None, feed: int = 0, detail: object = None

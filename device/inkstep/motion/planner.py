@@ -32,7 +32,7 @@ from inkstep.motion.moves import PER_MM
 from inkstep.motion.speeds import FASTEST, ONE, TOP
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
 
     from inkstep.motion.moves import Vector
     from inkstep.system.settings import Config
@@ -77,9 +77,8 @@ class Planner:
         self.sharp = self.sharp_corner  # bound once, as binding makes garbage
 
         ramp_s = max_speed / self.acceleration  # from rest to max_speed
-        jump = corner_speed(0.25, self.acceleration, self.deviation_mm) * 0.25
         self.state = state = array("i", range(speeds.STATE_WORDS))
-        state[speeds.JUMP] = int(min(jump, max_speed) * self.per_mm_s)
+        self.use_corners(None)
         state[speeds.BRISK] = int(FASTEST / 1e6 / ramp_s) or 1
         for axis in self.axes:
             share = min(self.accelerations[axis] / self.acceleration, 8)
@@ -96,10 +95,17 @@ class Planner:
         engine.state[STOP_DEAD] = int(min(jump_squared * self.squared, FASTEST))
         self.sync()
 
+    def use_corners(self, rule: "Callable[[float, float, float], float] | None") -> None:
+        """Take corners by `rule`, which is the user's hook, or else by `corner_speed`."""
+        jump = (rule or corner_speed)(0.25, self.acceleration, self.deviation_mm) * 0.25
+        self.rule, self.state[speeds.JUMP] = rule, int(min(jump, self.max_speed) * self.per_mm_s)
+
     def sharp_corner(self, change: int, size: int, share: int) -> int:
         """`corner_speed`, for a heading of some `size` that changes by `change`."""
         turn = change / size if change < 2 * size else 2
-        speed = corner_speed(turn, self.acceleration * share / ONE, self.deviation_mm)
+        speed = (self.rule or corner_speed)(
+            turn, self.acceleration * share / ONE, self.deviation_mm
+        )
         return int(speed * self.per_mm_s) if speed < self.max_speed else TOP
 
     # Blocks

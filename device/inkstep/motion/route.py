@@ -1,10 +1,11 @@
 """The one route that every move takes, from the move buffer to the engine's queue.
 
-    admit:    hooks -> limits                              at once, so that errors are on time
+    admit:    limits                                       at once, so that errors are on time
     advance:  merge -> tool -> kinematics -> planner       when the queue has room
 
 A call costs MicroPython far more than the arithmetic in it. So each stage takes all the moves that
 are waiting. A call from the REPL is a batch of one, and checking a file ends after the limits.
+The user's hooks are a stage between the two, in hooked.py.
 """
 
 from inkstep.compat import TYPE_CHECKING, const
@@ -28,15 +29,15 @@ class Check:
 
     def __init__(self, moves: "Moves", limits: "Limits") -> None:
         self.moves, self.limits = moves, limits
-        # Each may change the moves that were just written.
-        self.hooks: list[Callable[[Moves], None]] = []
+
+    def rehearsal(self, moves: "Moves") -> "Check":
+        """The same route for another buffer, ended at the limits."""
+        return Check(moves, self.limits)
 
     def admit(self) -> None:
         """Accept the moves that were just written, or else raise and drop them all."""
         moves = self.moves
         try:
-            for hook in self.hooks:
-                hook(moves)
             self.limits.check_moves(moves)
             moves.checked = moves.head
         finally:

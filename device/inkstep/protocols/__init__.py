@@ -73,11 +73,14 @@ def serve(machine: "Machine") -> None:
                     supervisor.sleep()
         finally:
             supervisor.cancel()
-            supervisor.watchers.remove(protocol.receive)
+            if protocol.receive in supervisor.watchers:
+                supervisor.watchers.remove(protocol.receive)
             supervisor.tasks = [task for task in supervisor.tasks if task != protocol.work]
             machine.protocols.remove(protocol)
             console.usb.unsent.clear()  # the REPL has the port now
             supervisor.await_checkpoint()  # or mpremote's soft reset would beat it
     finally:
         supervisor.foreground = False
+        if supervisor.lookout:
+            supervisor.lookout.progress()
         micropython.kbd_intr(3)

@@ -102,7 +102,7 @@ class Protocol:
         elif ticks_diff(now_ms, self.pressed_ms) >= _LONG_MS:
             self.pressed_ms, self.failed = None, False
             if supervisor.alarm:
-                self.action = machine.clear if machine.config["homing"] else machine.zero
+                self.action = machine.clear if self.can_home() else machine.zero
             else:
                 supervisor.cancel()
                 self.action = self.give_up
@@ -138,11 +138,12 @@ class Protocol:
                 pass
             except Exception as error:  # the button must outlive it
                 self.failed = True
-                say("[MSG:%s]" % error)
+                refused = isinstance(error, MachineError)
+                say("[MSG:%s]" % (error if refused else machine.supervisor.describe(error)))
 
     def start(self) -> None:
         machine = self.machine
-        alarm, switches = machine.supervisor.alarm, machine.config["homing"]
+        alarm, switches = machine.supervisor.alarm, self.can_home()
         if alarm and not (switches and alarm.code == 9):  # only "not homed" is cured by homing
             raise alarm
         path = newest()
@@ -176,10 +177,12 @@ class Protocol:
             return
         checkpoint.forget()
 
+    def can_home(self) -> bool:
+        return bool(self.machine.config["homing"] or self.machine.own_homing)
+
     def homes(self) -> bool:
         """Whether homing is for the button to do. Some machines home round every job anyway."""
-        config = self.machine.config
-        return bool(config["homing"]) and not config.get("home_each_job")
+        return self.can_home() and not self.machine.config.get("home_each_job")
 
     def finish(self) -> None:
         machine = self.machine

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _FORMAT = const(1)
 _FILE = "settings.json"
 _POSITIVE = ("max_speed", "acceleration", "draw_speed", "steps_per_unit", "step_pulse_us")
-_FIXED = ("format", "name", "lookahead", "pins", "uart", "protocols")
+_FIXED = ("format", "name", "lookahead", "pins", "uart", "protocols", "plugins", "plugin_tables")
 _SIGNED = ("work_area", "window", "start", "position", "direction", "kinematics")
 
 

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
     from inkstep.motion.engine import Engine
     from inkstep.sensors.switch import Switch
+    from inkstep.system.lookout import Lookout
     from inkstep.system.retention import Retention
     from inkstep.tools import Tool
 
@@ -66,17 +67,20 @@ class Supervisor:
         self.busy = 0
         self.checking = False  # a job is being read through, and starts when that is done
         self.retention: Retention | None = None  # keeps the position across a soft reset
+        self.lookout: Lookout | None = None  # for faults in edited code
         self.tracker: Any = None  # notes how far a job has got; see inkstep.jobs.checkpoint
         self.foreground = False  # a loop calls `work`, so the timer need not
         self._polled_ms = engine.port.now_ms()
         self._settling_ms: int | None = None
         self.interrupted_ms = 0  # when the timer took a Ctrl-C that is yet to be raised
-        self._polling = self._working = False
+        self.polling = self.working = False
         self._braking = self._noticed = 0
         self._alarms = [(text, 3) for text in _FAULTS]  # for each bit of the engine's FAULT
         self._in_timer = False
 
     def __enter__(self) -> None:
+        if self.polling:
+            raise RuntimeError("a watcher must not move the machine, or wait for it")
         self.busy = busy = self.busy + 1
         try:
             if busy == 1:
@@ -98,7 +102,13 @@ class Supervisor:
         if isinstance(error, Alarm):
             self.trip(error)
         elif not isinstance(error, MachineError):  # Ctrl-C, or a bug
+            if self.working and isinstance(error, Exception):  # no prompt will show a traceback
+                self.trip(Alarm(self.describe(error), 3))
             self.cancel()
+
+    def describe(self, error: BaseException) -> str:
+        """An error in one line, with its file and line if the board keeps those."""
+        return self.lookout.describe(error) if self.lookout else repr(error)
 
     def interlock(self, switch: "Switch", meaning: int, message: str = "", code: int = 3) -> int:
         """Have the engine obey a switch, as a KILL, LIMIT_SWITCH or LID. Returns its FAULT bit."""
@@ -180,6 +190,8 @@ class Supervisor:
         """Raise if the moves queued so far will not all happen."""
         self.poll()
         self.notice()
+        if self.lookout:
+            self.lookout.progress()
         if self.interrupted_ms:
             self.interrupted_ms = 0
             raise KeyboardInterrupt
@@ -197,6 +209,8 @@ class Supervisor:
         """Let a little time pass, whatever state the machine is in."""
         self.engine.port.idle()
         self.poll()  # the timer cannot, if it is the timer that is waiting
+        if self.lookout:
+            self.lookout.progress()
         if self.tracker:
             self.tracker.work()
 
@@ -218,10 +232,12 @@ class Supervisor:
     def poll(self) -> None:
         """Run the watchers, if they are due."""
         now_ms = self.engine.port.now_ms()
-        if self._polling or ticks_diff(now_ms, self._polled_ms) < PERIOD_MS - 1:
+        if self.polling or ticks_diff(now_ms, self._polled_ms) < PERIOD_MS - 1:
             return
-        self._polling, self._polled_ms = True, now_ms
+        self.polling, self._polled_ms = True, now_ms
         try:
+            if self.lookout:
+                self.lookout.watching()
             if self.tracker:  # first, as a watcher may stop what was drawn since the last poll
                 self.notice()
                 self.tracker.poll(now_ms)
@@ -230,7 +246,11 @@ class Supervisor:
                     watcher(now_ms)
                 except Exception as error:  # a machine that cannot see must not move
                     if not self.alarm:
-                        self.trip(Alarm("a watcher failed: %r" % error, 3))
+                        self._watcher_failed(error)
+                except KeyboardInterrupt as error:
+                    if self.lookout:
+                        self.lookout.interrupted(watcher, error)
+                    raise
             if self.engine.state[FAULT]:
                 self.notice()
             if console.usb.unsent:
@@ -240,7 +260,11 @@ class Supervisor:
             if self.retention and not self.busy:
                 self.retention.poll()
         finally:
-            self._polling = False
+            self.polling = False
+
+    def _watcher_failed(self, error: Exception) -> None:
+        own = isinstance(error, Alarm) and error
+        self.trip(own or Alarm("a watcher failed: " + self.describe(error), 3))
 
     def _tend_tool(self, now_ms: int) -> None:
         """Lift it once a hold has braked, and move on once it has dropped again."""
@@ -274,25 +298,31 @@ class Supervisor:
             room = self.engine.port.calls_left()
             if room >= _WATCHER_CALLS:
                 self.poll()
-            taken = self.busy or self.foreground or self._working or self._polling
+            taken = self.busy or self.foreground or self.working or self.polling
             if self.tasks and room >= _TASK_CALLS and not taken:
                 self._in_timer = True
                 self.work()
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as error:
             # MicroPython drops an exception that a timer raises, so pass it on through `check`.
             self.cancel()
             self.interrupted_ms = self._polled_ms or 1
+            if self.lookout:
+                self.lookout.freed(error)
+        if self.lookout and not (self.polling or self.working):
+            self.lookout.progress()
 
     def work(self) -> None:
         """Run each task once. One that fails is dropped, and stops the machine."""
-        self._working = True
+        self.working = True
         try:
             for task in self.tasks[:]:
+                if self.lookout:
+                    self.lookout.progress()
                 try:
                     task()
                 except Exception as error:
                     self.tasks.remove(task)
                     self.cancel()
-                    console.say(error if isinstance(error, MachineError) else repr(error))
+                    console.say(error if isinstance(error, MachineError) else self.describe(error))
         finally:
-            self._working = self._in_timer = False
+            self.working = self._in_timer = False

@@ -21,6 +21,11 @@ class Tool:
     def __init__(self, machine: "Machine", options: "Config") -> None:
         self.planner = machine.planner
 
+    def wire(self, machine: "Machine", role: str, hz: int = 1000) -> None:
+        """Have the engine drive a pin with each block's duty, and with `safe` after any stop."""
+        engine = machine.engine
+        engine.wire_tool(engine.port.tool_output(machine.config["pins"][role], hz, 0))
+
     def set(self, power: float, dynamic: bool) -> None:
         """Use this power, from 0 to 1, in the moves queued from now on."""
 

@@ -25,12 +25,14 @@ class Installed:
         self._saved = next(filter(None, (_unsealed(files.get(n, b"")) for n in _SETTINGS)), {})
         self.machine: str | None = None
         self.board: str | None = None
+        self.plugins: list[str] = []  # those that its machine file named
         # boot.py is written first, so it alone knows of a laser whose install was cut short.
         self.laser = bundle.LASER_MARK.encode() in files.get("boot.py", b"")
         for text in (files[name] for name in (OLD_CONFIG, CONFIG) if name in files):
             try:
                 config = json.loads(text)
                 self.machine, self.board = config.get("source") or (config["name"], None)
+                self.plugins = list(map(str, config.get("plugins", ())))
                 self.laser |= "laser" in (config["tool"]["type"], self.tool(config))
             except _DAMAGED:
                 self.laser |= b'"laser"' in text

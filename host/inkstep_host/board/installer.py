@@ -14,12 +14,13 @@ from pathlib import Path
 
 from inkstep_host.base import resources
 from inkstep_host.base.errors import InkstepError
-from inkstep_host.board import bundle, edits
+from inkstep_host.board import bundle, edits, known
 from inkstep_host.board.board_files import PARTIAL, BoardFiles, Entry, digest
 from inkstep_host.board.bundle import modules
 from inkstep_host.board.installed import CONFIG, OLD_CONFIG, Installed
 from inkstep_host.board.link import MACHINE, BoardError, Link
 from inkstep_host.board.target import Target, detect
+from inkstep_host.machines import plugins
 
 _MARK = b"# inkstep"
 _WORKING_BYTES = 6 * 1024  # of heap, for a job to run in
@@ -73,10 +74,14 @@ class Installer:
         hardware = detect(link)
         self.link, self.disk = link, BoardFiles(link)
         natives = [f"lib/{name}.mpy" for name in modules.natives(hardware.architecture)]
-        known = ["boot.py", "main.py", CONFIG, OLD_CONFIG, PARTIAL, bundle.PACKAGE, *natives]
-        self.present = self.disk.entries(known) | self.disk.entries(["jobs", "lib"], deep=False)
+        ours = ["boot.py", "main.py", CONFIG, OLD_CONFIG, PARTIAL, bundle.PACKAGE, plugins.FOLDER]
+        self.present = self.disk.entries(ours + natives)
+        self.present |= self.disk.entries(["jobs", "lib"], deep=False)
         before = Installed(self.disk)
-        machine = machine or _still_there(before.machine, "--machine", resources.MACHINES)
+        if not machine and (
+            machine := _still_there(before.machine, "--machine", resources.MACHINES)
+        ):
+            known.require(machine)
         board = board or _still_there(before.board, "--board", resources.BOARDS)
         self.target = Target(machine or (choose() if choose else None), board, hardware)
         self.report = Report(self.target.config["name"], hardware.description)
@@ -85,6 +90,7 @@ class Installer:
         found = edits.Edits(self.present)
         self.report.edited, self.outdated = found.kept, found.outdated
         self.own = [*found.ours, *(path for path in (PARTIAL, *natives) if path in self.present)]
+        self._sort_plugins(before.plugins)
         self.obsolete: list[str] = []
         self.files = self._fit(smallest)
         self.foreign = [name for name in ("boot.py", "main.py") if self._is_foreign(name)]
@@ -117,6 +123,13 @@ class Installer:
         if self.target.hardware.chip.startswith("stm32") and self.link.transport.in_raw_repl:
             self._switch_drive_off()
         return self.report
+
+    def _sort_plugins(self, installed: list[str]) -> None:
+        """Those that a machine file names, or named, are copies. Any other is the user's."""
+        copies = [plugins.FOLDER + name for name in installed + plugins.of(self.target.config)]
+        for path in self.present:
+            if path.startswith(plugins.FOLDER) and path.endswith(".py"):
+                (self.own if path in copies else self.report.edited).append(path)
 
     def _copy(self, progress: Callable[[int], object]) -> None:
         disk, present = self.disk, self.present
@@ -154,8 +167,7 @@ class Installer:
                 if mark and old.startswith(bundle.PACKAGE):
                     self.report.warnings.append(edits.advice(old, path))
         for path in self.outdated:
-            names = (f"{path}{edits.SET_ASIDE}{number or ''}" for number in itertools.count())
-            name = next(name for name in names if name not in self.present)
+            name = self._spare_name(path)
             self.disk.rename(path, name)
             self.report.warnings.append(edits.advice(path, name))
 
@@ -184,7 +196,9 @@ class Installer:
         try:
             said = self.link.exec("import inkstep\ninkstep.open()")
         except BoardError as error:
-            edited = ", ".join(self.report.edited)
+            if error.file in self.report.edited:
+                return self._start_without(error)
+            edited = "" if error.file else ", ".join(self.report.edited)
             advice = f"; mend or remove what you edited: {edited}" if edited else ""
             raise InkstepError(f"installed, but it does not start: {error}{advice}") from None
         self.report.warnings += re.findall(r"\[MSG:(.*)\]", said)
@@ -195,6 +209,22 @@ class Installer:
                 f"only {free // 1024} KB of heap is left, so jobs may end in a MemoryError"
             )
         self.link.serve_afterwards = True
+
+    def _start_without(self, error: BoardError) -> None:
+        """Set aside the user's file that keeps the machine from starting, and try again."""
+        disk, name = BoardFiles(self.link), self._spare_name(error.file)
+        disk.rename(error.file, name)
+        disk.close()
+        self.report.edited.remove(error.file)
+        self.report.warnings.append(
+            f"{error}; that file is now {name}, and not in use: mend it, and copy it back"
+        )
+        self.link.enter(soft_reset=True)
+        self._start()
+
+    def _spare_name(self, path: str) -> str:
+        names = (f"{path}{edits.SET_ASIDE}{number or ''}" for number in itertools.count())
+        return next(name for name in names if name not in self.present)
 
     def _switch_drive_off(self) -> None:
         """An STM32 sets up USB once, so boot.py's choice of no drive takes a hard reset."""
@@ -241,6 +271,10 @@ class Installer:
             if smallest
             else bundle.fullest(heap, self.target.config, fits)
         )
+        if contents.joined and plugins.of(self.target.config):
+            raise InkstepError(
+                f"{self.report.machine} has plug-ins, and this board has no room for hooks"
+            )
         files = to_copy(contents)
         if (short := needed(files, spare) - free - _space(factory, block)) > 0:
             raise InkstepError(

@@ -15,6 +15,7 @@ from typing import Any
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
+from inkstep_host.base import tracebacks
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.board import serial_ports
 from inkstep_host.machines.fields import Table
@@ -26,6 +27,10 @@ BUSY = "the machine is running a job: wait until it ends, or add --stop"
 BUSY_STATES = ("Run", "Hold", "Door", "Jog", "Home")
 # The open machine, or None. It must work whatever is installed.
 MACHINE = "getattr(getattr(__import__('sys').modules.get('inkstep'),'Handle',None),'machine',None)"
+_FACTS = (
+    "(lambda m:[m.config,list(getattr(m,'own_codes',0)or()),bool(getattr(m,'own_homing',0))])"
+    "(inkstep.open())"
+)
 _SETTLE = f"""\
 def _f(m,stop):
  if not m:return False
@@ -41,7 +46,15 @@ del _f
 
 
 class BoardError(InkstepError):
-    """Code on the board raised an exception. The message is the last line of its traceback."""
+    """Code on the board raised an exception. The message is the last line of its traceback.
+
+    `file` is the user's plug-in or edited module in which it arose, if it did in one.
+    """
+
+    def __init__(self, message: str, traceback: str = "") -> None:
+        self.file, line = tracebacks.place(traceback) or ("", 0)
+        super().__init__(f"{self.file}:{line}: {message}" if self.file else message)
+        self.traceback = traceback
 
 
 class Link:
@@ -51,6 +64,7 @@ class Link:
         self.transport, self.serial = transport, transport.serial
         self.device: str = transport.device_name
         self.serve_afterwards = False
+        self.echoed = False  # `status` found the prompt
 
     def status(self) -> str | None:
         """Grbl's word for what the machine is doing, or None if Grbl does not have the port."""
@@ -59,7 +73,8 @@ class Link:
             self.serial.write(b"?")
             self.serial.timeout = _ATTEMPTS_S[0]
             answer = self.serial.read(1)
-            if answer not in (b"", b"?"):  # the REPL echoes it
+            self.echoed = answer == b"?"
+            if answer and not self.echoed:
                 answer += self.serial.read_until(b">", 1024)
         found = re.search(rb"<(\w+)[|:,]", answer)
         return found[1].decode() if found else None
@@ -85,8 +100,8 @@ class Link:
         with self._talking():
             output, error = self.transport.exec_raw(code, _PATIENCE_S)
         if error:
-            cause = error.decode(errors="replace").strip().rpartition("\n")[2]
-            raise BoardError(re.sub(r"^(MachineError|Alarm|Stopped|OutOfBounds): ", "", cause))
+            traceback = error.decode(errors="replace")
+            raise BoardError(tracebacks.cause(traceback), traceback)
         return str(output.decode(errors="replace"))
 
     def eval(self, expression: str) -> Any:
@@ -110,7 +125,8 @@ class Link:
                 f"the firmware does not start ({error}): run `inkstep install`"
             ) from None
         self.serve_afterwards = True
-        return {"model": {}, **self.eval("inkstep.open().config")}
+        config, codes, own_homing = self.eval(_FACTS)
+        return {"model": {}, **config, "codes": codes, "own_homing": own_homing}
 
     def serve(self) -> None:
         """Leave the raw REPL, and hand the port to the machine's USB protocol, if it has one."""

@@ -6,9 +6,10 @@ from pathlib import Path
 from inkstep_host import machines
 from inkstep_host.base import resources
 from inkstep_host.base.errors import InkstepError
-from inkstep_host.board import bundle
+from inkstep_host.board import bundle, known
+from inkstep_host.board.bundle.compiler import precompile
 from inkstep_host.board.link import Link
-from inkstep_host.machines import boards
+from inkstep_host.machines import boards, plugins
 
 OLDEST_MICROPYTHON = (1, 28)
 _DOWNLOAD = "https://micropython.org/download"
@@ -75,10 +76,16 @@ class Target:
                 f"{hardware.chip.upper()}: try --board {_BOARDS[hardware.chip]}"
             )
         self._source = _lasting(machine, resources.MACHINES), _lasting(board, resources.BOARDS)
+        if plugins.of(self.config):
+            known.remember(machine)
 
     def files(self, contents: bundle.Contents = bundle.CHOICES[0]) -> dict[str, bytes]:
         architecture = self.hardware.architecture
-        return bundle.build(self.config, self.board, architecture, contents, self._source)
+        files = bundle.build(self.config, self.board, architecture, contents, self._source)
+        for plugin in plugins.of(self.config):
+            precompile(plugin.source, plugin, architecture, True)  # MicroPython has less syntax
+            files |= {plugins.FOLDER: b"", plugins.FOLDER + plugin: plugin.source.encode()}
+        return files
 
 
 def _lasting(name: str, built_in: Path) -> str:

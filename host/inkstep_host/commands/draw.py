@@ -115,13 +115,13 @@ def _from_board(
 ) -> tuple[dict[str, Any], Job | None]:
     board.enter()
     board.settle(args.stop)
-    config = board.machine()
+    config = link_options.machine_on_board(args, board)
     if not any(each["type"] == "grbl" and each["on"] == "usb" for each in config["protocols"]):
         raise InkstepError(
             f"{config['name']} does not take G-code on USB: use `inkstep upload`, or add "
             '[[protocols]] with type = "grbl" to its machine file'
         )
-    job = link_options.job_for_board(args, board) if has_input else None
+    job = link_options.job_for_board(args, board, config) if has_input else None
     board.serve()
     return config, job
 
@@ -131,9 +131,12 @@ def _by_name(
 ) -> tuple[dict[str, Any], Job | None]:
     """A UART has no REPL to ask, so the machine file must be on this computer."""
     from inkstep_host import machines
+    from inkstep_host.board import known
     from inkstep_host.convert.pipeline import build_job
 
     try:
+        if not args.machine:
+            known.require(name)
         config = machines.load(args.machine or name)
     except InkstepError as error:
         hint = "" if args.machine else f"; give the file of the board's {name} with --machine"

@@ -52,18 +52,33 @@ def check_input(args: argparse.Namespace) -> None:
         os.stat(args.input)
 
 
-def job_for_board(args: argparse.Namespace, board: "Link") -> "Job":
-    """Convert the input for the machine on the board, with the settings that it has now."""
+def machine_on_board(args: argparse.Namespace, board: "Link") -> dict[str, Any]:
+    """The machine with the settings that it has now, and its plug-ins if its file is here."""
     from inkstep_host import machines
     from inkstep_host.base.errors import InkstepError
-    from inkstep_host.convert.pipeline import build_job
+    from inkstep_host.board import known
 
     config = board.machine()
-    if args.machine:
-        named = machines.load(args.machine)
-        if named["name"] != config["name"]:
-            raise InkstepError(
-                f"the board's machine is {config['name']}, not {named['name']}: leave out "
-                f"--machine, or run `inkstep install --machine {args.machine}`"
-            )
-    return build_job(args.input, config, options.job_options(args), text=args.text)
+    named = machines.load(args.machine) if args.machine else None
+    if named and named["name"] != config["name"]:
+        raise InkstepError(
+            f"the board's machine is {config['name']}, not {named['name']}: leave out "
+            f"--machine, or run `inkstep install --machine {args.machine}`"
+        )
+    return known.with_plugins(config, named)
+
+
+def job_for_board(
+    args: argparse.Namespace, board: "Link", config: dict[str, Any] | None = None
+) -> "Job":
+    """Convert the input for the machine on the board, whose `config` may be known already."""
+    from inkstep_host.convert.pipeline import build_job
+    from inkstep_host.machines import plugins
+
+    config = config or machine_on_board(args, board)
+    job = build_job(args.input, config, options.job_options(args), text=args.text)
+    if config.get("plugins") and not plugins.of(config):
+        job.warnings.append(
+            "these figures leave out the board's plug-ins: name its machine file with --machine"
+        )
+    return job

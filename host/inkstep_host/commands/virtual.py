@@ -1,8 +1,11 @@
 """Serve a virtual board on pseudo-terminals, until SIGINT or SIGTERM."""
 
 import argparse
+import contextlib
 import json
 import signal
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from inkstep_host.commands import options
@@ -30,9 +33,7 @@ def run(args: argparse.Namespace) -> int:
 
     if not 0 < args.speed <= 1000:
         args.usage_error("--speed must be above 0, up to 1000")
-    if args.root and not args.root.exists():
-        args.root.mkdir(parents=True)
-    with VirtualBoard(args.machine, root=args.root and args.root.resolve()) as board:
+    with _root(args) as root, VirtualBoard(args.machine, root=root) as board:
         terminals = Terminals(board, args.speed)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: setattr(terminals, "stopping", True))
@@ -41,3 +42,22 @@ def run(args: argparse.Namespace) -> int:
         if args.trace:
             board.rig.trace.save(args.trace)
     return 0
+
+
+@contextlib.contextmanager
+def _root(args: argparse.Namespace) -> Iterator[Path]:
+    """The board's files: the user's folder, or else a new one with the machine installed."""
+    from inkstep_host.board.target import Hardware, Target
+
+    if args.root:
+        if not args.root.exists():
+            args.root.mkdir(parents=True)
+        yield args.root.resolve()
+        return
+    with tempfile.TemporaryDirectory(prefix="inkstep-") as folder:
+        for name, data in Target(args.machine, None, Hardware("rp2040", "x64", "")).files().items():
+            path = Path(folder, name)
+            (path if name.endswith("/") else path.parent).mkdir(parents=True, exist_ok=True)
+            if not name.endswith("/"):
+                path.write_bytes(data)
+        yield Path(folder)

@@ -60,7 +60,7 @@ class Job:
 
     def summary(self) -> dict[str, Any]:
         """The figures that `--json` prints."""
-        return {**self.plan().summary(), "warnings": self.warnings}
+        return {**self.plan().summary(), "warnings": self.warnings + self.plan().warnings}
 
     def burn(self) -> Burn | None:
         """A picture of the marks, for a job whose shades `plan().paths` do not show."""

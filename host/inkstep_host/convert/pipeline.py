@@ -65,10 +65,11 @@ def build_job(
         config = machines.load(str(machine))
     options = options or JobOptions()
     kinematics = config.get("kinematics", {}).get("type", "cartesian")
-    if not (module := resources.FIRMWARE / "kinematics" / f"{kinematics}.py").exists():
+    own = "plugin" in config.get("kinematics", {})
+    if not (own or (resources.FIRMWARE / "kinematics" / f"{kinematics}.py").exists()):
         raise InkstepError(
-            f"planning for the board's own kinematics needs it here too: copy {module.name} to "
-            f"{module.parent}"
+            f"planning for the board's {kinematics} kinematics needs it here too: make it a "
+            "plug-in, and name that and the type in the machine file"
         )
     if options.passes > 1 and config["tool"]["type"] == "none":
         raise InkstepError(f"{config['name']} cannot lift its pen between --passes")
@@ -83,7 +84,7 @@ def build_job(
         job = job_from_drawing(read_text(text or "", options.text), "text", config, options)
     else:
         job = CONVERTERS[kind](Path(source), config, options)
-    if kinematics not in _RECTANGULAR:
+    if own or kinematics not in _RECTANGULAR:
         check_reach(job)  # only the machine's own kinematics know what it can reach
     if options.placement.workpiece_mm:
         workpiece.check_on_workpiece(job)

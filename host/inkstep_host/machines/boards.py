@@ -24,6 +24,7 @@ _BOARD = {
     "read_at_reset": Field(None, lambda value: isinstance(value, list), "a list of pins"),
     "pins": fields.table(),
 }
+_FOR_THE_HOST = ("model", "codes", "own_homing", "plugin_pins")
 
 
 def load(name: str | Path) -> Table:
@@ -58,7 +59,7 @@ def wire(config: Table, board: Table) -> Table:
     risky = [role for role, pin in pins.items() if pin in board["read_at_reset"]]
     if not board["keep_pin_prefix"]:  # MicroPython calls PA5 "A5"
         pins = {role: pin[1:] if isinstance(pin, str) else pin for role, pin in pins.items()}
-    installed = {key: value for key, value in config.items() if key != "model"}
+    installed = {key: value for key, value in config.items() if key not in _FOR_THE_HOST}
     led = {"led_active_low": True} if board["led_active_low"] else {}
     reset = {"read_at_reset": [pins[role] for role in risky]} if risky else {}  # for configure()
     return {**installed, "pins": pins, "uart": board["uart"], **led, **reset}

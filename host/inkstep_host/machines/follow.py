@@ -70,6 +70,7 @@ class Follower(Calls):
         self.paths = Limits({"work_area": (-far, -far, far, far), "soft_limits": True})
         self.route = Check(self.moves, self.paths)
         self.moves.place(origin or self.config["start"])
+        self.own_codes = dict.fromkeys(config.get("codes", ()))  # accepted, and not run
         self.interpreter = Interpreter(self)
 
     def run(self, line: bytes) -> list[Move]:

@@ -29,6 +29,11 @@ _KEYS = {
     **dict.fromkeys(("laser_watts", "laser_spot_mm"), positive(None)),
     **dict.fromkeys(("range_distance", "smoke_ppm"), number(None, 0)),
     **dict.fromkeys(("force", "force_noise"), number(None, 0, 1)),
+    "inputs": Field(
+        None,
+        lambda value: isinstance(value, dict) and all(map(number(0, 0, 1).accepts, value.values())),
+        "a table of pins' levels from 0 to 1, such as { paper = 0 }",
+    ),
 }
 
 

@@ -2,26 +2,30 @@
 
 import math
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from types import SimpleNamespace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+import inkstep
 from inkstep.errors import MachineError
 from inkstep.gcode.interpreter import Interpreter
 from inkstep.machine import Machine
 from inkstep.motion import blocks as block
+from inkstep.motion import curved
 from inkstep.motion import engine as words
 from inkstep.motion.blocks import DWELL, LINE
 from inkstep.motion.moves import LINE as MOVE_LINE
 from inkstep.motion.moves import TOOL, TRAVEL, Moves
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.base.marks import Path, measure
+from inkstep_host.machines import plugins
 from inkstep_host.machines.fields import Table
 from inkstep_host.machines.follow import Move, written
+from inkstep_host.machines.stand_ins import Anything, NeedsHardware, Reads
 
 _ARC_TOLERANCE_MM = 0.001
 
@@ -37,6 +41,7 @@ class Plan:
     paths: list[Path]
     seconds: float
     blocks: NDArray[np.float64]
+    warnings: list[str] = field(default_factory=list)
 
     def summary(self) -> dict[str, Any]:
         return {**measure(self.paths), "seconds": round(self.seconds, 3)}
@@ -107,28 +112,67 @@ class _PlannedMachine(Machine):
     """The firmware's machine with no hardware, noting each move that it accepts."""
 
     wired = False
-    motors = SimpleNamespace(on=True)  # type: ignore[assignment]
+    motors = Anything()  # type: ignore[assignment]
 
     def __init__(self, config: Table) -> None:
         self.stopwatch = _Stopwatch()
         self.pieces: list[tuple[list[Sequence[float]], float]] = []
         self.lifts = config["tool"]["type"] != "none"
         self.dots = config["tool"]["type"] == "pen"
-        pins = dict.fromkeys(("pen", "laser"), 0)
-        bare = {**config, "protocols": [], "homing_required": False, "pins": pins}
+        self.warnings: dict[str, None] = {}
+        bare = {**config, "protocols": [], "homing_required": False, "pins": defaultdict(int)}
         super().__init__(words.Engine(self.stopwatch, bare), bare)  # type: ignore[arg-type]
-        self.noted = self.grey = 0
-        self.merge, self.route.merge = self.route.merge, self._follow
+        self.supervisor.describe = lambda error: plugins.describe(error, config)  # type: ignore[method-assign]
+        self._listen()
         if not self.kinematics.linear:
             a, b = self.planner.position
             self.stopwatch.blocks.append((0.0, a, b, self.tool.safe))
 
-    def _follow(self, moves: Moves) -> None:
-        """The last stage before the planner: notes the moves that have passed the limits."""
-        for move in written(moves, self.noted, self.grey, self.config["tool"]["max_power"]):
-            self.note(move)
-        self.noted, self.grey = moves.head, moves.greys_head
-        self.merge(moves)
+    def _listen(self) -> None:
+        """Note the moves that have passed the hooks and the limits, just before they are merged."""
+        route: Any = getattr(self.route, "rest", self.route)
+        merge = getattr(route.merge, "plain", route.merge)
+
+        def follow(moves: Moves) -> None:
+            Reads.count = 0
+            top = self.config["tool"]["max_power"]
+            for move in written(moves, moves.tail, moves.greys_tail, top):
+                self.note(move)
+            merge(moves)
+
+        route.merge, follow.plain = follow, merge  # type: ignore[attr-defined]
+        own = dict.fromkeys(self.config.get("codes", ())) | dict(self.own_codes or {})
+        self.own_codes = {name: self._as_far_as_known(name, own[name]) for name in own}
+
+    def _as_far_as_known(self, name: str, function: Any) -> Callable[..., None]:
+        def run(*arguments: object) -> None:
+            try:
+                if function:
+                    return function(*arguments)  # type: ignore[no-any-return]
+                cause = "is defined only on the board"
+            except NeedsHardware:
+                cause = "waits for the hardware"
+            self.warnings[f"{name} {cause}, so these figures leave out what it does then"] = None
+
+        return run
+
+    def rehook(self) -> None:
+        super().rehook()
+        self._listen()
+
+    def configure(self, **changes: Any) -> None:
+        super().configure(**changes)
+        self._listen()
+
+    def save(self) -> None:
+        pass
+
+    def home(self) -> None:
+        self.move(*self.config["start"])
+
+    @property
+    def position(self) -> Sequence[float]:
+        return self.target
 
     def _note(
         self, start: Sequence[float], points: Iterable[Sequence[float]], power: float
@@ -160,10 +204,10 @@ class _PlannedMachine(Machine):
 
     def _way(self, move: Move) -> list[tuple[float, float]]:
         """Travel is straight for the motors, which may not be so for the tool."""
-        if self.kinematics.linear:
+        if not isinstance(self.paths, curved.Paths):
             return []
         start = self.kinematics.to_motors(*move.start) if self.pieces else self.planner.target
-        end = self.kinematics.to_motors(*move.end)
+        end = self.paths.motors_at(move.end, start)
         between = np.linspace(start, end, 2 + int(math.dist(start, end) / 2))[1:-1].tolist()
         return [self.kinematics.to_tool(*each) for each in between]
 
@@ -175,7 +219,30 @@ class _PlannedMachine(Machine):
 
 def plan(lines: Iterable[str | bytes], config: Table, name: str) -> Plan:
     """Plans a whole job. Raises InkstepError with `name`, the line and the cause."""
-    machine = _PlannedMachine(config)
+    with plugins.running(config):
+        try:
+            inkstep.Handle.machine = machine = _PlannedMachine(config)
+            _run(lines, machine, name)
+        except InkstepError:
+            raise
+        except NeedsHardware:
+            raise InkstepError(f"{name}: a plug-in waits for the hardware") from None
+        except Exception as error:
+            if config.get("plugins") and not plugins.of(config):
+                raise InkstepError(
+                    f"{error}: name the board's machine file with --machine"
+                ) from None
+            if not (plugins.of(config) or isinstance(error, MachineError)):
+                raise
+            raise InkstepError(plugins.describe(error, config)) from None
+    paths = [Path(np.array(points, dtype=float), power) for points, power in machine.pieces]
+    blocks = np.array(machine.stopwatch.blocks, dtype=float).reshape(-1, 4)
+    blocks[:, 1:3] /= machine.planner.scales
+    blocks[:, 3] = (blocks[:, 3] != machine.tool.safe) | (not machine.lifts)
+    return Plan(paths, machine.stopwatch.seconds, blocks, list(machine.warnings))
+
+
+def _run(lines: Iterable[str | bytes], machine: _PlannedMachine, name: str) -> None:
     interpreter = Interpreter(machine)
     texts = (line if isinstance(line, bytes) else line.encode() for line in lines)
     text, at, number = b"".join(line.rstrip(b"\r\n") + b"\n" for line in texts), 0, 0
@@ -184,13 +251,13 @@ def plan(lines: Iterable[str | bytes], config: Table, name: str) -> Plan:
             while at < len(text) and not interpreter.finished:
                 number += interpreter.run(text, at)
                 at = interpreter.at
-                machine.route.flush()
+                if not machine.moves.on_place:
+                    machine.route.flush()
+                while machine.moves.waiting() > 1:  # hooks may want to see the line after the last
+                    if not machine.route.advance():
+                        machine.supervisor.idle()
+            machine.up()
+            machine.wait()
     except MachineError as error:
-        raise InkstepError(f"{name}:{number + 1}: {error}") from None
-    machine.up()
-    machine.wait()
-    paths = [Path(np.array(points, dtype=float), power) for points, power in machine.pieces]
-    blocks = np.array(machine.stopwatch.blocks, dtype=float).reshape(-1, 4)
-    blocks[:, 1:3] /= machine.planner.scales
-    blocks[:, 3] = (blocks[:, 3] != machine.tool.safe) | (not machine.lifts)
-    return Plan(paths, machine.stopwatch.seconds, blocks)
+        cause = plugins.describe(error, machine.config)
+        raise InkstepError(f"{name}:{number + 1}: {cause}") from None

@@ -20,7 +20,7 @@ from inkstep_host.base import resources
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.board import bundle
 from inkstep_host.board.bundle import modules, stubs
-from inkstep_host.machines import boards
+from inkstep_host.machines import boards, plugins
 from inkstep_host.machines.fields import Table
 from inkstep_host.virtual.encoders import Encoders
 from inkstep_host.virtual.pins import TICK_HZ, Pins
@@ -94,6 +94,7 @@ class VirtualBoard:
             "pin": self._write_pin,
             "peek": lambda address: self.scratch.get(address, 0),
             "poke": self.scratch.__setitem__,
+            "safe": lambda duty: setattr(self.rig.tool, "safe", duty / 65535),
             "claim": self.pins.claim,
             "tool": self.pins.connect_tool,
             "pwm": lambda pin, hz, duty: self.pins.pwm.update({pin: (hz, duty)}),
@@ -230,6 +231,9 @@ class VirtualBoard:
         (root / "boot.py").write_bytes(bundle.boot_script(self.config))
         shutil.copy(resources.FIRMWARE / "startup" / "main.py", root)
         (root / "jobs").mkdir()
+        for plugin in plugins.of(self.config):
+            (root / plugins.FOLDER).mkdir(exist_ok=True)
+            (root / plugins.FOLDER / plugin).write_bytes(plugin.source.encode())
         (root / "machine.json").write_text(json.dumps(self.config))
         return root
 
@@ -278,7 +282,8 @@ class VirtualBoard:
         return sorted((round(t * TICK_HZ), pin, level) for t, pin, level in edges if pin in pins)
 
     def _adc(self, pin: int) -> int:
-        readings = (sensor.voltages(self.now) for sensor in self.rig.sensors.values())
+        readings = [sensor.voltages(self.now) for sensor in self.rig.sensors.values()]
+        readings.append(self.rig.voltages)
         return round(65535 * min(1, max(0, *(each.get(pin, 0) for each in readings), 0)))
 
     def _feed_watchdog(self, timeout_s: float) -> None:

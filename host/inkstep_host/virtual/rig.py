@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from inkstep_host.base.errors import InkstepError
 from inkstep_host.machines.fields import Table
+from inkstep_host.virtual import own_models
 from inkstep_host.virtual.motors import setting
 from inkstep_host.virtual.pins import Floats, Span
 from inkstep_host.virtual.sensors import Sensor
@@ -41,9 +43,7 @@ class Rig:
     def __init__(self, config: Table, model: Table, every_step: bool = False) -> None:
         self.config, self.model = config, model
         self.random = random.Random(model.get("seed", 0))
-        self.linkage = _model("kinematics", config["kinematics"]["type"])(
-            config["kinematics"], model
-        )
+        self.linkage = self._of("kinematics", config["kinematics"])(config["kinematics"], model)
         self.loads = list(self.linkage.inverse(*model.get("start", config["start"])))
         self.motors = [
             _model("motors", options["type"])(options, config, model, position)
@@ -53,17 +53,26 @@ class Rig:
             setting(model, "backlash", each, each["backlash"]) for each in config["motors"]
         ]
         self.slipped = [0.0, 0.0]
-        self.tool = _model("tools", config["tool"]["type"])(config["tool"], model)
+        self.tool = self._of("tools", config["tool"])(config["tool"], model)
         self.forced: dict[int, int] = {}  # input levels that beat every sensor's
         self.sensors: dict[str, Sensor] = {}
         for options in config["homing"]:
             self.sensors[f"{options['axis']}_switch"] = _model("sensors", "limit")(options, self)
         for options in config["sensors"]:
-            if sensor := _model("sensors", options["type"]):
+            if sensor := self._of("sensors", options):
                 self.sensors[options["type"]] = sensor(options, self)
-            elif "normally_closed" in options:
+            elif "normally_closed" in options and options["type"] in config["pins"]:
                 self.press(options["type"], False)
+        self.voltages: dict[int, float] = {}  # of ADC pins that no model drives
+        for role, level in model.get("inputs", {}).items():
+            if role not in config["pins"]:
+                raise InkstepError(f"model.inputs: {config['name']} has no pin called {role}")
+            self.forced[pin := config["pins"][role]], self.voltages[pin] = round(level), level
         self.trace = Trace((0.0, *self.position, self.tool.level), every_step)
+
+    def _of(self, kind: str, options: Table) -> Any:
+        own = "plugin" in options and own_models.model(self.config, kind, options)
+        return own or _model(kind, options["type"])
 
     @property
     def position(self) -> tuple[float, float]:

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 _FILE = "grbl.json"
 _COMMAND = const(0x24)  # $
 _COMMENT = const(0x3B)  # ;
+_PYTHON = b"help", b"import ", b"from ", b"print(", b"inkstep", b"hooks", b"m."
+_HELP = "[MSG:This is inkstep, taking G-code. Press Ctrl-C for Python, and type inkstep.help()]"
 _GATHER_MS = const(25)  # how long moves may wait for others, unless they fill half the buffer
 _QUIET_MS = const(4)  # of silence from the sender, after which an idle machine waits no longer
 
@@ -87,8 +89,9 @@ class Protocol(Receiver):
             with self.supervisor:
                 if machine.route.advance():
                     self.pending, self.gathering_ms = True, self.now_ms()
-        except (Alarm, Stopped):
-            pass  # `watch` tells the sender
+        except Exception:
+            if not self.supervisor.cancelled:  # else `watch` tells the sender
+                raise
         if self.streaming:
             machine.engine.state[STREAMING] = self.lines.waiting() or machine.moves.waiting() > 0
 
@@ -120,7 +123,7 @@ class Protocol(Receiver):
             count = self.run()
             reply = b"ok\r\n" * count
         except Exception as error:  # even a bug must not end the conversation
-            count, reply = 1, _refusal(error).encode()
+            count, reply = 1, self.refusal(error).encode()
             if not self.resetting:
                 self.watch()  # an alarm goes ahead of the error that it causes
         if self.stale:
@@ -135,6 +138,11 @@ class Protocol(Receiver):
         if 0x40 < lines.fetch() < 0x80 and not (self.session and self.session.running):  # a letter
             text, at = lines.text, lines.at
             lines.at = text.find(b"\n", at) + 1
+            if text[at] > 0x60 and any(text.startswith(word, at) for word in _PYTHON):
+                self.send(_HELP)
+                if not text.startswith(b"help", at):
+                    raise MachineError("that is not G-code", 1)
+                return 1
             return self.execute(text, at)
         line = lines.pop()
         text = line if line[:1] == b"@" else line.strip()  # which is slow for a long line
@@ -214,12 +222,11 @@ class Protocol(Receiver):
             self.restore_overrides()
             self.send("[MSG:Pgm End]")
 
-
-def _refusal(error: Exception) -> str:
-    if isinstance(error, (Alarm, Stopped)):
-        return "error:9\r\n"
-    if isinstance(error, MachineError):
-        return "[MSG:%s]\r\nerror:%d\r\n" % (error, error.code)
-    if isinstance(error, OSError):
-        return "[MSG:cannot write to the flash: %s]\r\nerror:7\r\n" % error
-    return "[MSG:%r]\r\nerror:20\r\n" % error
+    def refusal(self, error: Exception) -> str:
+        if isinstance(error, (Alarm, Stopped)):
+            return "error:9\r\n"
+        if isinstance(error, MachineError):
+            return "[MSG:%s]\r\nerror:%d\r\n" % (error, error.code)
+        if isinstance(error, OSError):
+            return "[MSG:cannot write to the flash: %s]\r\nerror:7\r\n" % error
+        return "[MSG:%s]\r\nerror:20\r\n" % self.supervisor.describe(error)

@@ -3,10 +3,11 @@
 from inkstep.compat import TYPE_CHECKING, const, ticks_diff
 from inkstep.errors import Alarm, MachineError, Stopped
 from inkstep.ports.console import say
-from inkstep.protocols.packets import Decoder
+from inkstep.protocols.packets import Decoder, encode
 
 if TYPE_CHECKING:
-    from collections.abc import Container
+    from collections.abc import Callable, Container
+    from typing import Any
 
     from inkstep.machine import Machine
     from inkstep.ports import Stream
@@ -49,6 +50,19 @@ class Dialect:
     def obey(self, packet: "Packet") -> None:
         """Act on a packet whose turn has come."""
 
+    def hook(self, packet: "Packet") -> "Callable[..., None] | None":
+        """What obeys a packet that `hooks.packet` has added."""
+        own = self.machine.own_packets
+        return own.get("%s %d" % (self.options["type"], packet[0])) if own else None
+
+    def reply(self, command: int, answer: "Any") -> None:
+        """Send what such a hook returned: bytes as they are, and numbers as a packet."""
+        if isinstance(answer, (int, tuple)):
+            values = answer if isinstance(answer, tuple) else (answer,)
+            answer = encode(self.decoder.layout, command, *values)
+        if answer is not None:
+            self.stream.write(answer)
+
     def stop(self) -> None:
         self.supervisor.cancel()
         self._notice_stops()
@@ -72,7 +86,8 @@ class Dialect:
             self.leaving = self.on_usb and ctrl_c and decoder.recent[-1] == 13
             self.only_ctrl_c, self.heard_ms = ctrl_c and self.only_ctrl_c is not False, now_ms
             packet = decoder.feed(byte[0])
-            if packet and packet[0] in self.commands and not self.urgent(packet):
+            own = self.machine.own_packets and packet and self.hook(packet)
+            if packet and (own or (packet[0] in self.commands and not self.urgent(packet))):
                 if self.supervisor.alarm:
                     self._refuse(self.supervisor.alarm)
                 elif len(self.waiting) < self.options["queue"]:
@@ -89,7 +104,11 @@ class Dialect:
             if not self.pending:
                 break
             try:
-                self.obey(waiting.pop(0))
+                packet = waiting.pop(0)
+                if packet[0] in self.commands:
+                    self.obey(packet)
+                elif self.machine.own_packets and (obey := self.hook(packet)):
+                    obey(self, packet)
             except Stopped:
                 pass
             except MachineError as error:

@@ -285,7 +285,8 @@ def safe_levels(wired: Table) -> dict[int | str, int]:
 
     A pen's pin counts, as every board has the laser on that same pin.
     """
-    levels, tools = {}, ("laser", "pen")
+    own = wired["tool"].get("pins", {})  # a plug-in's
+    levels, tools = {}, ("laser", "pen", *(role for role in own if own[role] in ("tool", "pwm")))
     for role, pin in sorted(wired["pins"].items(), key=lambda item: item[0] not in tools):
         if role == "enable":
             levels[pin] = int(wired["enable_active_low"])

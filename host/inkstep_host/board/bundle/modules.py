@@ -9,10 +9,15 @@ from inkstep.system.aliases import ALIASES
 from inkstep.system.small import PASSING
 from inkstep_host import machines
 from inkstep_host.base import resources
+from inkstep_host.machines import plugins
 from inkstep_host.machines.fields import Table
 
 SMALL = "system.small"
 FAST_PATHS = "the engine's fast paths"
+_HOOKS = (
+    *("hooks", "motion.hooked", "gcode.own", "system.hooked", "system.plugins"),
+    *("system.lookout", "system.broken", "system.guide"),
+)
 # What a machine can draw without, in the order that a small board gives it up.
 OPTIONAL = {
     "the position across a soft reset": ("system.retention",),
@@ -20,7 +25,7 @@ OPTIONAL = {
     "the record of checked files": ("jobs.checked",),
     "Grbl's overrides": ("motion.overrides",),
     "merging tiny lines": ("motion.merge",),
-    "reload()": ("system.live", "system.loading", "system.mounted"),
+    "reload()": ("system.live", "system.loading", "system.mounted", *_HOOKS),
     "other kinematics": ("motion.curved",),
     "backlash": ("motion.backlash",),
     "manual moves": ("manual",),
@@ -81,6 +86,9 @@ def needed(
     wanted = [""]
     for part, options in machines.parts_of(config):
         wanted += map(current, [f"{part.kind}.{part.type}", *part.modules(options)])
+    for plugin in plugins.of(config):
+        imported, loaded, _ = _references(plugin.path)
+        wanted += map(current, imported | loaded)
     # The core names these, but loads them only for a machine that has a use for them.
     used = dict.fromkeys(left_out(without), False)
     used |= {"motion.homing": bool(config["homing"]), "protocols": bool(config["protocols"])}
@@ -124,6 +132,11 @@ def resident(config: Table, chip: str) -> list[str]:
         if not by_packets(config) or name.partition(".")[0] not in ("jobs", "gcode"):
             add(name)
     return found
+
+
+def imports(name: str) -> set[str]:
+    """What a module imports as it is loaded, and so holds on to."""
+    return _references(sources()[name])[0]
 
 
 def has_code(source: str) -> bool:

@@ -3,11 +3,10 @@
 import contextlib
 import gzip
 import json
-import os
-import sys
 import zlib
 from pathlib import Path
 
+from inkstep_host.base import resources
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.base.files import write_output
 from inkstep_host.convert.job import Job
@@ -18,14 +17,7 @@ _KEPT = 5
 
 
 def folder() -> Path:
-    if chosen := os.environ.get("XDG_STATE_HOME"):
-        base = Path(chosen)
-    elif sys.platform == "win32":
-        base = Path(os.environ.get("LOCALAPPDATA", Path.home()))
-    else:
-        usual = "Library/Application Support" if sys.platform == "darwin" else ".local/state"
-        base = Path.home() / usual
-    return base / "inkstep" / "jobs"
+    return resources.state_folder() / "jobs"
 
 
 def _source_crc(path: str | None) -> int | None:

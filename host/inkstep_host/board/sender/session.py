@@ -53,7 +53,7 @@ class StreamedJob:
                 "the position was lost, and the job began without homing, so homing puts the "
                 "rest in the right place only if it began with the tool at the machine's origin"
             )
-            home = record["switches"] or (bool(config["homing"]) and confirm(doubt))
+            home = record["switches"] or (self._can_home() and confirm(doubt))
             if not home:
                 raise InkstepError(
                     "the position was lost: switch the board off, put the tool where it was at "
@@ -66,7 +66,10 @@ class StreamedJob:
             wire, self.crc, rest, first=first, lead=lead, how=self._how(home), usb=facts["usb"]
         )
 
+    def _can_home(self) -> bool:
+        return bool(self.job.config["homing"] or self.job.config.get("own_homing"))
+
     def _how(self, home: bool | None) -> str:
-        if home and not self.job.config["homing"]:
+        if home and not self._can_home():
             raise InkstepError(f"{self.job.config['name']} has no switches: leave out --home")
         return "" if home is None else "H" if home else "X"

@@ -23,7 +23,7 @@ class _Pen(Follower):
         super().__init__(config)
         self.paths.kinematics = kinematics_of(config)  # type: ignore[attr-defined]
         self.strokes: list[list[tuple[float, float]]] = []
-        self.route.hooks.append(self._note)
+        self.route.limits.check_moves = self._note  # type: ignore[method-assign]
 
     def _note(self, moves: Moves) -> None:
         for move in written(moves, moves.checked, 0, 1):

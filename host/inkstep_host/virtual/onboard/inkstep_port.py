@@ -18,6 +18,7 @@ _GUARD = 5 * _MILLISECOND  # without a refill, after which hardware cuts a beam
 _BOUNCE = 20 * _MILLISECOND  # after a switch has moved, sample it as often as a real port does
 # Words of `ink_engine`, and a bit of its fault
 _RESTING, _SPEED, _DUTY, _FAULT, _RENDERED, _TOOL_AT_REST, _STOP_DEAD = 7, 8, 11, 13, 14, 25, 81
+_TOOL_SAFE = 82
 _STALL = 4
 
 
@@ -98,6 +99,7 @@ class Port:
         return 65536
 
     def every(self, period_ms: int, callback: "Callable[[object], None]") -> None:
+        link.note("safe", self.state[_TOOL_SAFE])  # the machine is built by now
         self.timer.init(period=period_ms, callback=callback)
 
     def playing(self) -> bool:

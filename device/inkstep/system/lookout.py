@@ -1,0 +1,112 @@
+"""For faults in edited code: says where one was, and lets Ctrl-C end an endless loop.
+
+Ctrl-C cannot reach code that a protocol or the timer runs. A protocol takes it for data, and so
+does the prompt, and an RP2 does not read USB during a timer's callback. So a hard interrupt looks
+out for such code having stuck, and only then lets Ctrl-C through.
+"""
+
+# Viper takes `object` for any Python value, None included.
+# mypy: disable-error-code="attr-defined, return"
+import io
+import select
+import sys
+import time
+
+from inkstep.compat import TYPE_CHECKING, const, hardware, micropython, ticks_diff
+from inkstep.errors import Alarm, MachineError
+from inkstep.ports.console import say
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from inkstep.system.supervisor import Supervisor
+
+_PERIOD_MS = const(101)
+_STUCK_MS = const(300)
+_CTRL_C = const(3)
+
+
+def describe(error: BaseException) -> str:
+    """One line: "FILE:LINE: what happened". Of the calls that led there, it names the user's."""
+    text, place, best = io.StringIO(), "", 0
+    sys.print_exception(error, text)
+    for line in text.getvalue().split("\n"):
+        if line.startswith('  File "'):
+            _, file, rest = line.split('"')
+            # An installed module's name is relative to the package, and an edited one's is not.
+            rank = 2 if "inkstep/" in file else 3 if file[0] in "/<" or "/" not in file else 1
+            if rank == 3 and "inkstep." + file[:-3] in sys.modules:
+                rank = 1
+            if rank >= best:
+                place, best = "%s:%s: " % (file.lstrip("/"), rest[7:].split(",")[0]), rank
+    kind = "" if isinstance(error, MachineError) else type(error).__name__ + ": "
+    return (place + kind + str(error)).rstrip(": ")
+
+
+@micropython.viper
+def _look(lookout: object) -> object:
+    """In viper, as bytecode would catch the Ctrl-C itself."""
+    supervisor = lookout.supervisor
+    lookout.looks = looks = int(lookout.looks) + 1
+    if not (supervisor.polling or supervisor.working):
+        lookout.looks = looks = 0
+    if looks * _PERIOD_MS < _STUCK_MS:
+        return None
+    try:
+        # Polling runs USB. A key that is left waiting shows that the prompt has the port.
+        if supervisor.foreground or lookout.waiting():
+            micropython.kbd_intr(_CTRL_C)
+            lookout.opened = True
+        lookout.keys.ipoll(0)
+    except OSError:  # the code was stuck inside USB's own
+        pass
+
+
+class Lookout:
+    running: "Lookout | None" = None  # one outlasts every reload
+
+    def __init__(self, supervisor: "Supervisor") -> None:
+        self.supervisor, self.describe = supervisor, describe
+        self.looks = self.began_ms = 0  # since the background code last got anywhere
+        self.opened = False  # Ctrl-C was let through
+        self.keys = select.poll()
+        self.keys.register(sys.stdin, select.POLLIN)
+        self.waiting()  # its first call allocates
+        self.timer = hardware.Timer(-1)
+        self.timer.init(period=_PERIOD_MS, callback=self._tick, hard=True)
+
+    @micropython.viper
+    def _tick(self, timer: object) -> object:
+        _look(self)
+
+    @micropython.viper
+    def waiting(self) -> bool:
+        for _ in self.keys.ipoll(0):
+            return True
+        return False
+
+    def progress(self) -> None:
+        """The code in the background has not stuck."""
+        self.looks = 0
+        if self.opened:
+            self.opened = False
+            micropython.kbd_intr(-1)
+
+    def watching(self) -> None:
+        self.began_ms = time.ticks_ms()
+
+    def interrupted(self, watcher: "Callable[[int], None]", error: BaseException) -> None:
+        """Ctrl-C has landed in a watcher. One that had stuck would only do so again."""
+        if ticks_diff(time.ticks_ms(), self.began_ms) > _STUCK_MS:
+            self.supervisor.watchers.remove(watcher)
+            self.supervisor.trip(Alarm("a watcher stuck, and is off: " + describe(error), 3))
+
+    def freed(self, error: BaseException) -> None:
+        """Ctrl-C has ended the timer's callback, where nothing would show a traceback."""
+        if ticks_diff(time.ticks_ms(), self.began_ms) > _STUCK_MS:
+            say("[MSG:%s]" % describe(error))
+
+
+def attach(supervisor: "Supervisor") -> None:
+    supervisor.lookout = Lookout.running = lookout = Lookout.running or Lookout(supervisor)
+    lookout.supervisor = supervisor
