@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
     from typing import Any, TypeVar
 
-    from inkstep.machine import Machine
+    from inkstep.machine import Machine as Machine
 
     # For the annotations of hooks. MicroPython does not look at annotations.
     Point = tuple[float, float]

@@ -1,19 +1,20 @@
 """Live editing with the real mpremote, against an installed virtual board."""
 
 import re
-import shlex
-import textwrap
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import walk_through
 from board_support import bench, complaint
+from grbl_support import check_drawing
 from inkstep_host.base import resources
 from inkstep_host.board import link
 from inkstep_host.commands import cli
 
-PAGE = Path(__file__).parents[2] / "docs" / "live-editing.md"
+DOCS = Path(__file__).parents[2] / "docs"
 RELOAD = ("exec", "import inkstep; inkstep.reload()")
 PLANNER = (resources.FIRMWARE / "motion/planner.py").read_text()
 WHERE = "[m.homed, m.position]"
@@ -27,31 +28,39 @@ def board(tmp_path_factory):
         yield board
 
 
-def test_the_walk_through_changes_the_cornering_rule(board, tmp_path, monkeypatch):
+def test_the_walk_through_on_a_plain_virtual_board(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    steps = PAGE.read_text().partition("\n## Without")[0]
-    printed = ""
-    for language, block in re.findall(r"```(\w+)\n(.*?) *```", steps, re.DOTALL):
-        text = textwrap.dedent(block)
-        if language == "python":
-            Path("figure.py").write_text(text)
-        elif language == "diff":
-            old, new = (line[1:] for line in text.splitlines())
-            source = Path("inkstep/motion/planner.py")
-            assert source.read_text().count(old) == 1
-            source.write_text(source.read_text().replace(old, new))
-        for program, *words in map(shlex.split, text.splitlines() if language == "sh" else ()):
-            if program == "inkstep":
-                assert cli.main(words) == 0
-            else:
-                printed += board.mpremote(*words)
-                assert board.ask("", WHERE) == [True, [40, 20]]
-    printed += board.mpremote("resume", "run", "figure.py")
-    before, stopping, restored = map(int, re.findall(r"(\d+) ms", printed))
-    # From rest to rest, a side takes length / speed + speed / acceleration.
-    side_ms = 1000 * (7.7646 / 100 + 100 / 2000)
-    assert stopping == pytest.approx(12 * side_ms, rel=0.04)
-    assert max(before, restored) < 0.92 * stopping
+    with bench(None, "--trace", "trace.csv") as board:
+        walk_through.at_the_prompt(board.port)
+        walk_through.change_the_cornering_rule(board.port)
+    rows = np.loadtxt("trace.csv", delimiter=",", skiprows=1)
+    first = np.flatnonzero(np.diff(rows[:, 3]) < 0)[0]
+    check_drawing(rows[: first + 2], [[(10, 10), (20, 15), (30, 10)]])
+
+
+def test_help_lists_every_call_of_the_manual_and_every_hook(board):
+    said = board.mpremote("resume", "exec", "import inkstep; help(inkstep.open()); help(len)")
+    calls = re.findall(r"[`, ](\w+)\(", (DOCS / "api.md").read_text().split("## ")[1])
+    for name in set(calls) - {"help"}:
+        assert re.search(rf"(?m)^m\.{name}\(", said), name
+    for name in re.findall(r"hooks\.(\w+)", (DOCS / "hooks.md").read_text()):
+        assert name == "checking" or re.search(rf"(?m)^@?hooks\.{name}\b", said), name
+    assert "function" in said.splitlines()[-1]
+
+
+def test_an_editor_completes_the_machine_and_the_hooks(tmp_path, monkeypatch):
+    import jedi
+
+    monkeypatch.chdir(tmp_path)
+    assert cli.main(["source", "--types"]) == 0
+    project = jedi.Project(tmp_path, sys_path=[str(tmp_path)])  # inkstep itself is not to be found
+    for code, names in (
+        ("import inkstep\nm = inkstep.open()\nm.", {"line", "home", "position"}),
+        ("from inkstep import hooks\nhooks.", {"path", "code", "kinematics"}),
+        ("from inkstep import hooks\ndef f(m: hooks.Machine):\n    m.", {"move", "supervisor"}),
+    ):
+        script = jedi.Script(code, project=project, environment=jedi.InterpreterEnvironment())
+        assert names <= {each.name for each in script.complete()}
 
 
 def test_a_mounted_module_is_used_and_a_syntax_error_leaves_the_old_one(board, tmp_path):

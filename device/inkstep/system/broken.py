@@ -10,7 +10,7 @@ import sys
 import time
 
 import inkstep
-from inkstep.compat import hardware
+from inkstep.compat import hardware, micropython
 from inkstep.system.lookout import describe
 
 _ADVICE = "Mend it and run inkstep.reload(), or run `inkstep install`."
@@ -24,11 +24,12 @@ def report(error: Exception) -> None:
             led = hardware.Pin(json.load(file)["pins"]["led"], hardware.Pin.OUT)
     except (OSError, ValueError, KeyError):
         led = int
-    keys, typed, told = select.poll(), False, False
+    keys, byte, typed, told = select.poll(), b"", False, False
     keys.register(sys.stdin, select.POLLIN)
     print(message)
+    micropython.kbd_intr(-1)  # so that the bytes after a Ctrl-C are left for the prompt
     try:
-        while True:
+        while byte != b"\x03":
             led(time.ticks_ms() >> 7 & 1)
             hardware.idle()
             byte = sys.stdin.buffer.read(1) if keys.poll(0) else b""
@@ -38,12 +39,13 @@ def report(error: Exception) -> None:
             elif byte == b"\x18":
                 print("\nGrbl 1.1h ['$' for help]\n" + message)
             elif byte in (b"\r", b"\n"):
-                if typed or byte == b"\r":
+                if typed:  # mpremote begins with a bare CR
                     print(message + "\nerror:9")
                 typed = False
             elif byte:
                 typed = True
-    except KeyboardInterrupt:
-        led(0)
-        sys.print_exception(error)
-        print(_ADVICE)
+    finally:
+        micropython.kbd_intr(3)
+    led(0)
+    sys.print_exception(error)
+    print(_ADVICE)

@@ -8,6 +8,7 @@ out for such code having stuck, and only then lets Ctrl-C through.
 # Viper takes `object` for any Python value, None included.
 # mypy: disable-error-code="attr-defined, return"
 import io
+import os
 import select
 import sys
 import time
@@ -26,6 +27,16 @@ _STUCK_MS = const(300)
 _CTRL_C = const(3)
 
 
+def _rank(file: str) -> int:
+    """3 for the user's own code, 2 for an edited module, and 1 for one that was installed."""
+    if file.endswith(".py"):
+        try:
+            os.stat(file)
+        except OSError:  # an installed module has its source's name, within the package
+            return 1
+    return 2 if "inkstep/" in file else 3
+
+
 def describe(error: BaseException) -> str:
     """One line: "FILE:LINE: what happened". Of the calls that led there, it names the user's."""
     text, place, best = io.StringIO(), "", 0
@@ -33,11 +44,7 @@ def describe(error: BaseException) -> str:
     for line in text.getvalue().split("\n"):
         if line.startswith('  File "'):
             _, file, rest = line.split('"')
-            # An installed module's name is relative to the package, and an edited one's is not.
-            rank = 2 if "inkstep/" in file else 3 if file[0] in "/<" or "/" not in file else 1
-            if rank == 3 and "inkstep." + file[:-3] in sys.modules:
-                rank = 1
-            if rank >= best:
+            if (rank := _rank(file)) >= best:
                 place, best = "%s:%s: " % (file.lstrip("/"), rest[7:].split(",")[0]), rank
     kind = "" if isinstance(error, MachineError) else type(error).__name__ + ": "
     return (place + kind + str(error)).rstrip(": ")

@@ -84,8 +84,7 @@ class Target:
         files = bundle.build(self.config, self.board, architecture, contents, self._source)
         for plugin in plugins.of(self.config):
             precompile(plugin.source, plugin, architecture, True)  # MicroPython has less syntax
-            files |= {plugins.FOLDER: b"", plugins.FOLDER + plugin: plugin.source.encode()}
-        return files
+        return files | plugins.files(self.config)
 
 
 def _lasting(name: str, built_in: Path) -> str:

@@ -13,6 +13,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="- prints it (default: its own path under inkstep/)"
     )
+    parser.add_argument(
+        "--types",
+        action="store_true",
+        help="write inkstep-stubs/ here, so that editors complete `m.` and `hooks.`",
+    )
+
+
+def _write_types(folder: Path) -> None:
+    """Each module's declarations and docstrings, as a stub package."""
+    from inkstep_host.base import files, resources
+    from inkstep_host.board.bundle import modules
+
+    for path in modules.sources().values():
+        tree = ast.parse(path.read_bytes())
+        blocks = (node.body if modules.is_type_checking(node) else [node] for node in tree.body)  # type: ignore[attr-defined]
+        tree.body = [node for block in blocks for node in block]
+        for alias in (a for n in tree.body if isinstance(n, ast.ImportFrom) for a in n.names):
+            alias.asname = alias.asname or alias.name  # else a stub keeps the name to itself
+        output = (folder / path.relative_to(resources.FIRMWARE)).with_suffix(".pyi")
+        output.parent.mkdir(parents=True, exist_ok=True)
+        files.write_output(output, ast.unparse(tree).encode())
 
 
 def run(args: argparse.Namespace) -> int:
@@ -20,6 +41,11 @@ def run(args: argparse.Namespace) -> int:
     from inkstep_host.board.bundle import modules
     from inkstep_host.machines.fields import suggestion
 
+    if args.types:
+        _write_types(Path("inkstep-stubs"))
+        print("Wrote inkstep-stubs/. Open this folder in your editor.")
+        if not args.module:
+            return 0
     known = {name or "__init__": path for name, path in modules.sources().items()}
     if not args.module:
         for name, path in known.items():

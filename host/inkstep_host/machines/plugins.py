@@ -73,6 +73,12 @@ def of(config: Mapping[str, Any]) -> list[Plugin]:
     return [each for each in config.get("plugins", ()) if isinstance(each, Plugin)]
 
 
+def files(config: Mapping[str, Any]) -> dict[str, bytes]:
+    """The plug-ins by their paths on a board, after their folder."""
+    found = {FOLDER + plugin: plugin.source.encode() for plugin in of(config)}
+    return found and {FOLDER: b"", **found}
+
+
 def describe(error: BaseException, config: Mapping[str, Any]) -> str:
     """One line: the plug-in and the line where an error arose, if it did in one, and the error."""
     from inkstep.errors import MachineError

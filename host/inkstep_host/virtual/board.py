@@ -158,8 +158,12 @@ class VirtualBoard:
         *,
         script: Path | None = None,
         speed: float = 0,
+        binary: int | None = None,
     ) -> subprocess.Popen[bytes]:
-        """Starts MicroPython; see launcher.py for `mode`. Call `serve` until it returns false."""
+        """Starts MicroPython; see launcher.py for `mode`. Call `serve` until it returns false.
+
+        `binary` is a file descriptor for `sys.stdout.buffer`, if that is not to be `stdout`.
+        """
         self.from_board, to_host = os.pipe()
         from_host, self._to_board = os.pipe()
         options: Table = {
@@ -175,14 +179,15 @@ class VirtualBoard:
         command += ["-X", f"heapsize={self.heap_kb}K", *([] if mode == "script" else ["-i"])]
         command += ["-c", "__import__('virtual_start').start(globals())", json.dumps(options)]
         self._unread, self._watchdog_due = b"", None
+        variables = {"MICROPYPATH": str(_HERE / "onboard"), "HOME": self._folder.name}
         self.process = subprocess.Popen(
             command,
             stdin=stdin,
             stdout=stdout,
             stderr=stdout,
-            pass_fds=(to_host, from_host),
+            pass_fds=(to_host, from_host, *([binary] if binary else [])),
             cwd=self._folder.name,
-            env={**os.environ, "MICROPYPATH": str(_HERE / "onboard"), "HOME": self._folder.name},
+            env={**os.environ, **variables, "INKSTEP_BINARY": str(binary or 1)},
             start_new_session=True,
         )
         os.close(to_host)

@@ -54,6 +54,9 @@ def main() -> None:
         signal.signal(signal.SIGALRM, lambda *_: None)
         signal.setitimer(signal.ITIMER_REAL, 0.002, 0.002)
         raw_repl.value = mode == "raw"
+        # `sys.stdout.buffer` is a pointer to its type, and then its file descriptor.
+        words = (ctypes.c_int * 3).in_dll(micropython, "mp_sys_stdout_buffer_obj")
+        words[2] = int(os.environ["INKSTEP_BINARY"])
         os.environ["INKSTEP_CLOCK"] = " "  # so that setting it does not move the environment
         threading.Thread(target=_keep_time, args=(micropython, libc), daemon=True).start()
 

@@ -14,11 +14,13 @@ from pathlib import Path
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.launcher import FRIENDLY_RESET, RAW_RESET
 from inkstep_host.virtual.openers import Openers
+from inkstep_host.virtual.output import Output
 
 _MOST_UNSENT = 1 << 16
 _CLOSED_S = 0.03  # the least that the port stays closed for, so that the firmware can see it
 _LONGEST_CLOSING_S = 1  # that the next program waits for that, as the firmware may not be reading
 _LONGEST_BOOT_S = 5  # a main.py of the user's own may never end
+_STUCK_S = 0.3  # of processor time, in which the firmware has not let the clock run
 
 
 def _readable(fd: int) -> bool:
@@ -57,9 +59,9 @@ class Terminals:
         self._closing = False  # the next opener's bytes must wait
         self._closed_until = self._give_up_at = math.inf  # in virtual seconds, and in real ones
         self._stdin, self._typed = os.pipe()
-        self._printed, self._stdout = os.pipe()
+        self._output = Output()
+        self._silent_from_s: float | None = None  # in the firmware's processor time
         os.set_blocking(self._typed, False)
-        os.set_blocking(self._printed, False)
         self._unread = bytearray()  # typed, but not yet in the pipe
         board.longest_wait_s = 0.004
         board.uart.on_receive = self._from_uart
@@ -73,7 +75,8 @@ class Terminals:
         try:
             while not self.stopping:
                 startup = ["boot.py"] if mode == "raw" else ["boot.py", "main.py"]
-                board.boot(mode, self._stdin, self._stdout, startup, speed=self.speed)
+                text, binary = self._output.text, self._output.binary
+                board.boot(mode, self._stdin, text, startup, speed=self.speed, binary=binary)
                 while not self.stopping and self._pump():
                     pass
                 status = board.end(kill=self.stopping)
@@ -86,7 +89,8 @@ class Terminals:
             self._openers.close()
             self.usb.close()
             self.uart.close()
-            for pipe in (self._stdin, self._typed, self._printed, self._stdout):
+            self._output.close()
+            for pipe in (self._stdin, self._typed):
                 os.close(pipe)
 
     def _await_boot(self, ready: Callable[[], object], deadline: float) -> None:
@@ -99,11 +103,15 @@ class Terminals:
 
     def _pump(self) -> bool:
         board = self.board
-        sources = [board.from_board, self._printed, self._openers.fd]
+        sources = [board.from_board, self._output.fileno(), self._openers.fd]
         sources += [self.usb.master] if len(self._unread) < 4096 and not self._closing else []
         sources += [self.uart.master] if board.uart.on_wire() < 4096 else []
         ready, _, _ = select.select(sources, [], [], 0.01)
         self._follow_openers()
+        if board.from_board in ready:
+            self._silent_from_s = None
+        elif self._silent_from_s is None:
+            self._silent_from_s = self._processor_s()
         if self.usb.master in ready and not self._closing:
             self._type(os.read(self.usb.master, 4096))
         if self.uart.master in ready:
@@ -133,9 +141,7 @@ class Terminals:
             board.usb_closed, self._closed_until = True, board.now + _CLOSED_S
 
     def _relay_output(self) -> None:
-        with contextlib.suppress(BlockingIOError):
-            self.usb.unsent += os.read(self._printed, 1 << 16)
-        self.usb.send()
+        self.usb.send(self._output.read())
 
     def _from_uart(self, data: bytes) -> None:
         self.uart.send(data)
@@ -147,11 +153,23 @@ class Terminals:
         self._unread += data
 
     def _interrupt(self) -> bool:
-        """Raises KeyboardInterrupt, unless MicroPython is taking 0x03 as data."""
+        """Raises KeyboardInterrupt, unless MicroPython is taking 0x03 as data.
+
+        On a real board a hard interrupt lets Ctrl-C through to a callback that has stuck. Here such
+        a callback stops the clock, and all interrupts with it.
+        """
         assert self.board.process
-        if raises := self._ctrl_c_raises():
+        since_s = self._silent_from_s
+        stuck = since_s is not None and self._processor_s() - since_s > _STUCK_S
+        if raises := stuck or self._ctrl_c_raises():
             self.board.process.send_signal(signal.SIGUSR1)
         return raises
+
+    def _processor_s(self) -> float:
+        assert self.board.process
+        pid = self.board.process.pid
+        words = Path(f"/proc/{pid}/task/{pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(words[11]) + int(words[12])) / os.sysconf("SC_CLK_TCK")
 
     def _ctrl_c_raises(self) -> bool:
         assert self.board.process

@@ -13,7 +13,7 @@ import numpy as np
 from inkstep_host import machines
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.board import bundle
-from inkstep_host.machines import boards
+from inkstep_host.machines import boards, plugins
 from inkstep_host.machines.fields import Table
 from inkstep_host.virtual.emulator.chip import Chip
 from inkstep_host.virtual.emulator.flash import SECTOR_ERASE_S, Flash
@@ -65,6 +65,7 @@ class EmulatedPico:
             config = machine if isinstance(machine, dict) else machines.load(machine)
             self.pins.update(config["pins"])
             contents.update(bundle.build(config, wiring, "armv6m"))
+            contents.update(plugins.files(config))
             if not main:
                 del contents["main.py"]
         for name, data in (files or {}).items():

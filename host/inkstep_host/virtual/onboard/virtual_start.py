@@ -1,6 +1,5 @@
 """What the virtual board does at power-on, as a real port's `main()` would. Runs in MicroPython."""
 
-import builtins
 import os
 import sys
 
@@ -68,15 +67,6 @@ def _mount(root: str) -> None:
     sys.path[:] = ["", "/lib"]
 
 
-def _print(*values: object, sep: str = " ", end: str = "\n", file: object = None) -> None:
-    """A real board ends its lines for a terminal."""
-    text = sep.join(str(value) for value in values) + end
-    if file is None:
-        sys.stdout.write(text.replace("\n", "\r\n"))
-    else:
-        file.write(text)  # type: ignore[attr-defined]
-
-
 def _run(name: str, scope: "dict[str, object]") -> None:
     if name in os.listdir("/"):
         try:
@@ -93,7 +83,6 @@ def start(scope: "dict[str, object]") -> None:
             code = compile(file.read(), "script", "exec")
     _mount(link.options["root"])
     if link.speed:
-        builtins.print = _print  # type: ignore[assignment]
         link.keep_time()
     for name in link.options["startup"]:
         _run(name, scope)
