@@ -3,61 +3,27 @@
 import json
 import os
 import struct
+from contextlib import ExitStack
 
-import serial
+import pytest
 
 from inkstep_host.board import selftest
 from inkstep_host.commands import cli
 from inkstep_host.virtual.emulator import IMAGE_VARIABLE
+from inkstep_host.virtual.emulator.cable import plugged_in
 
 
-class Cable:
-    """The part of a pyserial port that mpremote uses. The board runs while it is waited for."""
-
-    timeout = None
-
-    def __init__(self, board):
-        self.board, self.usb = board, board.usb
-        board.run_until(lambda: board.usb.connected)
-
-    def write(self, data):
-        self.usb.write(bytes(data))
-
-    def read(self, count=1):
-        end = self.board.now + self.timeout
-        while len(self.usb.received) < count and self.board.now < end:
-            self.board.run(0.0002)
-        data = bytes(self.usb.received[:count])
-        del self.usb.received[:count]
-        return data
-
-    def read_until(self, ending, _):
-        return self.usb.read_until(ending)
-
-    def inWaiting(self):
-        return len(self.usb.received)
-
-    def reset_input_buffer(self):
-        self.usb.read()
-
-    def isOpen(self):
-        return True
-
-    def close(self):
-        self.board.run(0.01)
-
-
-def plug_in(board, monkeypatch):
-    monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: Cable(board))
-    # mpremote then blocks in `read`, and its timeouts count emulated time.
-    monkeypatch.setattr("mpremote.transport_serial.SerialTransport._is_pty_device", lambda *_: True)
+@pytest.fixture
+def plug_in():
+    with ExitStack() as stack:
+        yield lambda board: stack.enter_context(plugged_in(board))
 
 
 def test_install_and_upload_on_a_bare_pico_then_the_position_outlasts_a_soft_reset(
-    pico, monkeypatch, tmp_path
+    pico, plug_in, tmp_path
 ):
     board = pico(None)
-    plug_in(board, monkeypatch)
+    plug_in(board)
     (tmp_path / "a.gcode").write_text("G21\nG0 X0.5 Y0.25\nM3\nG1 X1 F6000\nM5\n")
     assert cli.main(["install", "--port", "pico"]) == 0
     assert cli.main(["upload", str(tmp_path / "a.gcode"), "--port", "pico"]) == 0
@@ -90,9 +56,9 @@ def test_an_image_boots_to_a_machine_that_draws(pico, tmp_path):
     assert [board.steps(axis)[1][-1] for axis in "xy"] == [40, 20]
 
 
-def test_the_self_test_measures_a_board_and_leaves_it_as_it_was(pico, monkeypatch, capsys):
+def test_the_self_test_measures_a_board_and_leaves_it_as_it_was(pico, plug_in, monkeypatch, capsys):
     board = pico("plotter")
-    plug_in(board, monkeypatch)
+    plug_in(board)
     short = selftest.script().replace("1885", "270")  # the whole takes the emulator 20 minutes
     monkeypatch.setattr(selftest, "script", lambda: short)
     monkeypatch.setattr(selftest, "LINE_RATES", (25_000,))

@@ -65,6 +65,8 @@ def serve(machine: "Machine") -> None:
         since_ms, supervisor.interrupted_ms = supervisor.interrupted_ms, 0
         if since_ms and ticks_diff(machine.engine.port.now_ms(), since_ms) < _JUST_NOW_MS:
             raise KeyboardInterrupt
+        if supervisor.lookout:
+            supervisor.lookout.serving(on_usb[0]["type"] != "grbl")
         protocol = _add(machine, on_usb[0], streams.Usb())
         try:
             while not protocol.leaving and protocol.work in supervisor.tasks:
@@ -82,5 +84,5 @@ def serve(machine: "Machine") -> None:
     finally:
         supervisor.foreground = False
         if supervisor.lookout:
-            supervisor.lookout.progress()
+            supervisor.lookout.serving(False)
         micropython.kbd_intr(3)

@@ -47,8 +47,10 @@ def _edited(name: str) -> bool:
         return False
 
 
-def _stale() -> "list[str]":
+def _stale(only: "list[str] | None" = None) -> "list[str]":
     """The loaded modules that a reload replaces."""
+    if only:
+        return ["inkstep." + name for name in only if "inkstep." + name in sys.modules]
     large = []
     for name in _LARGE.split():
         if _edited("inkstep." + name):
@@ -116,9 +118,7 @@ def reload(only: "list[str] | None" = None) -> None:
         setting = running.rest()
         (watchers, tasks), before = _users_own(running), plugins.state()
         runner = running.runner if running.runner and running.runner.active() else None
-        running.runner, stale, new = runner, _stale(), None
-        if only:
-            stale = [name for name in sys.modules if name[8:] in only and name[:8] == "inkstep."]
+        running.runner, stale, new = runner, _stale(only), None
         old = {name: sys.modules[name] for name in stale if _edited(name)}
         _forget(stale)
         try:
@@ -131,7 +131,7 @@ def reload(only: "list[str] | None" = None) -> None:
             new = Machine(running.engine, running.config, running)
         finally:
             if not new:
-                _forget(_stale())
+                _forget(_stale(only))
                 sys.modules.update(old)
                 plugins.restore(before)
                 running.close()

@@ -57,15 +57,15 @@ def _look(lookout: object) -> object:
     lookout.looks = looks = int(lookout.looks) + 1
     if not (supervisor.polling or supervisor.working):
         lookout.looks = looks = 0
-    if looks * _PERIOD_MS < _STUCK_MS:
+    if looks * _PERIOD_MS < int(lookout.patience_ms):
         return None
     try:
-        # Polling runs USB. A key that is left waiting shows that the prompt has the port.
-        if supervisor.foreground or lookout.waiting():
+        # Polling runs USB. It would raise a Ctrl-C that had come, so there is only one.
+        # A key that is left waiting shows that the prompt has the port.
+        if (lookout.in_timer and lookout.waiting()) or supervisor.foreground:
             micropython.kbd_intr(_CTRL_C)
             lookout.opened = True
-        lookout.keys.ipoll(0)
-    except OSError:  # the code was stuck inside USB's own
+    except (OSError, KeyboardInterrupt):  # stuck inside USB's own code; or just a moment too late
         pass
 
 
@@ -75,6 +75,8 @@ class Lookout:
     def __init__(self, supervisor: "Supervisor") -> None:
         self.supervisor, self.describe = supervisor, describe
         self.looks = self.began_ms = 0  # since the background code last got anywhere
+        self.patience_ms = _STUCK_MS
+        self.in_timer = False  # anywhere else, USB runs by itself and must be left to
         self.opened = False  # Ctrl-C was let through
         self.keys = select.poll()
         self.keys.register(sys.stdin, select.POLLIN)
@@ -99,6 +101,11 @@ class Lookout:
             self.opened = False
             micropython.kbd_intr(-1)
 
+    def serving(self, binary: bool) -> None:
+        """Where a Ctrl-C byte may well be data, be much slower to let it through."""
+        self.patience_ms = _STUCK_MS * (10 if binary else 1)
+        self.progress()
+
     def watching(self) -> None:
         self.began_ms = time.ticks_ms()
 
@@ -110,7 +117,8 @@ class Lookout:
 
     def freed(self, error: BaseException) -> None:
         """Ctrl-C has ended the timer's callback, where nothing would show a traceback."""
-        if ticks_diff(time.ticks_ms(), self.began_ms) > _STUCK_MS:
+        elsewhere = self.supervisor.polling or self.supervisor.working  # under the callback
+        if ticks_diff(time.ticks_ms(), self.began_ms) > _STUCK_MS and not elsewhere:
             say("[MSG:%s]" % describe(error))
 
 

@@ -295,6 +295,8 @@ class Supervisor:
         They run on top of the code that the timer interrupts, so they sit out if that is deep.
         """
         try:
+            if self.lookout:
+                self.lookout.in_timer = True
             room = self.engine.port.calls_left()
             if room >= _WATCHER_CALLS:
                 self.poll()
@@ -308,8 +310,10 @@ class Supervisor:
             self.interrupted_ms = self._polled_ms or 1
             if self.lookout:
                 self.lookout.freed(error)
-        if self.lookout and not (self.polling or self.working):
-            self.lookout.progress()
+        if self.lookout:
+            self.lookout.in_timer = False
+            if not (self.polling or self.working):
+                self.lookout.progress()
 
     def work(self) -> None:
         """Run each task once. One that fails is dropped, and stops the machine."""

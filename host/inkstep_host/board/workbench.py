@@ -116,6 +116,7 @@ class Workbench:
                 self.running.pop(path, None)
                 self.copied.remove(path)
                 self.stale.add(path)
+            disk.close()
             changed, self.stale = sorted(self.stale), set()
             if changed:
                 self._reload(link, changed)
