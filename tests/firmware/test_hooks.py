@@ -373,7 +373,8 @@ def test_a_circle_is_true_on_any_kinematics_that_calls_itself_linear(motors):
 class Odd:
     linear = True
     def __init__(self, options):
-        (self.a, self.b), (ax, bx), (ay, by) = [self.to_motors(*p) for p in ((0, 0), (1, 0), (0, 1))]
+        self.a, self.b = self.to_motors(0, 0)
+        (ax, bx), (ay, by) = self.to_motors(1, 0), self.to_motors(0, 1)
         self.terms = ax - self.a, ay - self.a, by - self.b
     def to_motors(self, x, y):
         return {motors}
@@ -383,8 +384,18 @@ class Odd:
 m.configure(kinematics={{"type": "odd"}})
 m.move(40, 30); m.down(); m.circle(30, 30); m.up()
 """
-    x, y = circle(30, 30, 10).T
-    check_drawing(hooked(script)[0].rig.trace.rows(), [np.column_stack(eval(motors))])
+    way = eval(motors, dict(zip("xy", circle(30, 30, 10).T, strict=True)))
+    check_drawing(hooked(script)[0].rig.trace.rows(), [np.column_stack(way)])
+
+
+def test_packets_count_their_steps_from_their_own_points():
+    with VirtualBoard("gantry") as board:
+        board.at(0.2, lambda: board.uart.send(encode(MOVE, 1, 0, 25, 3) * 4, board.now))
+        run(board, HOOKS + SHIFT + "machine.advance(9)")
+    steps_per_mm = board.config["motors"][0]["steps_per_unit"]
+    assert np.subtract(board.rig.position, board.config["start"]) == approx(
+        (100 / steps_per_mm, 5), abs=0.05
+    )
 
 
 def test_an_unknown_code_is_still_refused_before_anything_moves():

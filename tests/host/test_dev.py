@@ -13,7 +13,11 @@ import serial
 from board_support import bench
 from inkstep_host.base import resources
 
-SHIFT = "from inkstep import hooks\n@hooks.path\ndef shift(start, end):\n    yield end[0], end[1] + {}\n"
+SHIFT = """from inkstep import hooks
+@hooks.path
+def shift(start, end):
+    yield end[0], end[1] + {}
+"""
 PLANNER = (resources.FIRMWARE / "motion/planner.py").read_text()
 DRAW = "m.move(5, 5); m.down(); m.line(9, 5); m.up(); m.wait()"
 

@@ -175,8 +175,8 @@ class Hooked(Check):
                     yield
             else:
                 self.reached = []
-                if self._write(end, LINE if kind else TRAVEL, feed) or tool & GREYS:
-                    self._keep_pixels(slot)
+                if self._write(end, LINE if kind else TRAVEL, feed) and tool & GREYS:
+                    out.pixels[out.head - 1] = moves.pixels[slot]
                 yield
             start = end
 
@@ -225,11 +225,6 @@ class Hooked(Check):
         return out.head != slot
 
     # Raster rows
-
-    def _keep_pixels(self, slot: int) -> None:
-        moves, out = self.moves, self.out
-        if moves.tool[slot] & GREYS:
-            out.pixels[out.head - 1] = moves.pixels[slot]
 
     def _is_row(self, slot: int) -> bool:
         """Whether a move has pixels, or is one of a laser's lines in a row with a power on each."""

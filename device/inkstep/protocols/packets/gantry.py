@@ -34,10 +34,12 @@ class Protocol(Dialect):
             return
         with machine.supervisor:
             # Counting from the planner's whole steps leaves nothing to drift.
-            planner = machine.planner
+            at, scales = machine.planner.position, machine.planner.scales
+            if machine.moves.on_place:  # hooks may have left the motors elsewhere
+                a, b = machine.kinematics.to_motors(*machine.target)
+                at = round(a * scales[0]), round(b * scales[1])
             a, b = (
-                (((planner.position[axis] + 128) >> 8) + steps[axis]) * 256.0 / planner.scales[axis]
-                for axis in (0, 1)
+                (((at[axis] + 128) >> 8) + steps[axis]) * 256.0 / scales[axis] for axis in (0, 1)
             )
             (x0, y0), (x, y) = machine.target, machine.kinematics.to_tool(a, b)
             steps_s = self.options["steps_s_per_vel"] * (packet[3] or 1)
