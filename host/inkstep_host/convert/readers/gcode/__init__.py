@@ -1,8 +1,8 @@
 """Imports G-code from other programs, keeping its order, arcs, feeds and laser power.
 
-blocks (text to words) -> signals (Z, spindle, servo) -> dialect (which of them is the pen), or
-    laser (what burns) -> recorder (the firmware's interpreter) -> steps (placed, and written
-    again), or verbatim
+blocks (text to words) -> signals (Z, spindle, servo) -> dialect and evidence (which of them is
+    the pen), or laser (what burns) -> recorder (the firmware's interpreter) -> steps (placed, and
+    written again), or verbatim
 """
 
 import re
@@ -15,11 +15,12 @@ from inkstep_host.base.errors import InkstepError
 from inkstep_host.base.files import decode_text, read_input
 from inkstep_host.convert.job import HEADER, Job
 from inkstep_host.convert.placement import EDGE_SLACK_MM, describe_misfit, place
-from inkstep_host.convert.readers.gcode.blocks import Block, parse_blocks, split_lines
-from inkstep_host.convert.readers.gcode.dialect import detect_dialect, dwells_in_ms
+from inkstep_host.convert.readers.gcode.blocks import parse_blocks, split_lines
+from inkstep_host.convert.readers.gcode.dialect import Program, dwells_in_ms
 from inkstep_host.convert.readers.gcode.laser.doubts import check_reading
 from inkstep_host.convert.readers.gcode.laser.file import LaserFile
 from inkstep_host.convert.readers.gcode.laser.reading import read_beams
+from inkstep_host.convert.readers.gcode.pen_file import PenFile
 from inkstep_host.convert.readers.gcode.recorder import Recording, record
 from inkstep_host.convert.readers.gcode.signals import follow
 from inkstep_host.convert.readers.gcode.steps import (
@@ -44,8 +45,8 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
     if version and version[0] != HEADER:
         raise InkstepError(f"{name}:1: job format {version[1]} needs a newer inkstep")
     laser = config["tool"]["type"] == "laser"
-    blocks = parse_blocks(lines, name, laser)
-    program = list(follow(blocks))
+    blocks = parse_blocks(lines, name)
+    program: Program = list(follow(blocks, past_end=not laser))
     if not program:
         raise InkstepError(f"{name}: nothing to draw: the file has no moves")
     # A file that is to be placed starts at its own origin, not where this machine rests.
@@ -59,21 +60,26 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
         in_ms = dwells_in_ms(program, pen, options.gcode, reading.marlin)
         recording = record(program, reading, origin, 0.001 if in_ms else 1, name)
         check_reading(file, reading, recording.steps)
-        warnings = file.warnings + _left_out(blocks[len(program) :], recording, options)
+        warnings = file.warnings + _left_out(recording, options)
     else:
-        dialect = detect_dialect(program, options.gcode, name)
-        pen, description, can_pass = dialect.name, dialect.description, not dialect.rapids_draw
+        drawn = PenFile(program, options.gcode, name, own_job=bool(version))
+        program, dialect = drawn.program, drawn.dialects[0]
+        pen, description = dialect.name, dialect.description
+        can_pass = len(drawn.dialects) == 1 and not dialect.rapids_draw
         in_ms = dwells_in_ms(program, pen, options.gcode)
-        recording = record(program, dialect, origin, 0.001 if in_ms else 1, name)
-        warnings = []
+        recording = record(program, drawn.dialects, origin, 0.001 if in_ms else 1, name)
+        warnings = drawn.warnings
 
     if options.gcode.pen == "auto" and not version:
         warnings.insert(0, f"read as --pen {pen}: {description}")
     if in_ms and options.gcode.dwell_unit == "auto":
         warnings.append("read G4 P as milliseconds; --dwell-unit s overrides that")
     if recording.ignored:
-        codes = ", ".join(f"{code} (line {line})" for code, line in recording.ignored.items())
-        warnings.append(f"left out codes meant for another controller: {codes}")
+        codes = [f"{code} (line {line})" for code, line in recording.ignored.items()]
+        listing = ", ".join(codes[:20]) + f" and {len(codes) - 20:,} more" * (len(codes) > 20)
+        warnings.append(f"left out codes meant for another controller: {listing}")
+    if late := [b.line for b in blocks[len(program) :] if not b.words.keys().isdisjoint("XY")]:
+        warnings.append(f"left out the moves from line {late[0]} on, as M2 or M30 ends the job")
     if not any(isinstance(step, Move) and step.power for step in recording.steps):
         if not any(isinstance(step, Move) for step in recording.steps):
             raise InkstepError(f"{name}: nothing to draw: the file has no moves")
@@ -94,11 +100,9 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
     return Job(texts, config, name, warnings, numbers, figures=figures(steps))
 
 
-def _left_out(after_end: Sequence[Block], recording: Recording, options: JobOptions) -> list[str]:
+def _left_out(recording: Recording, options: JobOptions) -> list[str]:
     """Warnings for what a laser's user might expect to burn, or to burn harder."""
     warnings = []
-    if late := [block.line for block in after_end if not block.words.keys().isdisjoint("XY")]:
-        warnings.append(f"left out the moves from line {late[0]} on, as M2 or M30 ends the job")
     if dwells := recording.dark_dwells:
         warnings.append(f"G4 waits with the beam dark, as no cut has begun, from line {dwells[0]}")
     if options.constant_power:

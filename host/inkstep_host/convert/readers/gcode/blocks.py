@@ -18,12 +18,21 @@ _MESSAGE = re.compile(
     r"\s*(?:N\s*\d+\s*)?(M11[78](?!\d).*|M0?[01](?=\s+(?:[A-Z]{2}|\"|[PS]\s*\d)).*)"
 )
 _INLINE_FLAG = re.compile(r"I(?![-+.\d])")
-_ARC = re.compile(r"G0*[23](?!\d)")
+_ARC = re.compile(r"G0*[235](?!\d)")
+# Lines that hold no G-code: a sender's real-time commands, and comments as scripts have them.
+_ASIDE = re.compile(r"\s*(?:([?!~])[?!~\s]*$|(//)|(#)(?!\s*(?:\d+|<[^>]*>)\s*=))")
+_LATE_COMMENT = re.compile(r"(?<=[\d.])\s+(?:#(?![\d<#])|//).*")
+_MACRO = re.compile(r"\s*([A-Z]{2,}(?:_[A-Z\d]+)+(?=\s|$)|[A-Z]{3,}(?=\s+\w+=))")  # as Klipper's
+_LEADING_M = re.compile(r"\s*(?:N\s*\d+\s*)?M\s*(\d{2,4}(?:\.\d)?)(?![\d.])(?!.*G\s*\d)")
+_PEN_OR_END = frozenset({"M2", "M3", "M4", "M5", "M30", "M106", "M107", "M280", "M300"})
 _NOISE = re.compile(r"^(?:%.*|O\d+$)|\*\d+$|^/")
 
 
 class Block(NamedTuple):
-    """One line of the file: its G and M codes, like "G1", and its other words as written."""
+    """One line of the file: its G and M codes, like "G1", and its other words as written.
+
+    A line that is only meant for a controller, such as `$32=1` or `?`, is one code.
+    """
 
     line: int
     codes: tuple[str, ...]
@@ -35,29 +44,37 @@ def split_lines(text: str, name: str) -> list[str]:
     if text.count("\n") > MAX_LINES or text.count("\r") > MAX_LINES:
         raise InkstepError(f"{name}: more lines than the limit of {MAX_LINES:,}")
     if re.search(r"[\x01-\x08]", text[:2000]):
-        raise InkstepError(f"{name}: not an SVG, an image or G-code")
+        raise InkstepError(f"{name}: not an SVG, an image, G-code or another kind that is read")
     return re.split(r"\r\n|\r|\n", text)
 
 
-def parse_blocks(lines: list[str], name: str, laser: bool = False) -> list[Block]:
+def parse_blocks(lines: list[str], name: str) -> list[Block]:
     """The lines that hold any code. Raises InkstepError for one that is not G-code."""
     blocks = []
     for number, line in enumerate(lines, 1):
         try:
-            block = _parse(number, line, laser)
+            block = _parse(number, line)
         except ValueError as error:
-            raise InkstepError(f"{name}:{number}: {error}") from None
+            # Another machine's M code may take anything, as in `M84 X Y` or `M115 U3.1.0`.
+            foreign = _LEADING_M.match(line[:MAX_LINE_CHARACTERS].upper())
+            if not foreign or (code := _code("M", foreign[1])) in _PEN_OR_END:
+                raise InkstepError(f"{name}:{number}: {error}") from None
+            block = Block(number, (code,), {})
         if block.codes or block.words:
             blocks.append(block)
     return blocks
 
 
-def _parse(number: int, line: str, laser: bool) -> Block:
+def _parse(number: int, line: str) -> Block:
     if "(" in line or ";" in line:
         line = _COMMENT.sub("", line)
     if len(line) > MAX_LINE_CHARACTERS:
         raise ValueError(f"the line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
     line = line.upper()
+    if line[:1] != "G" and (aside := _ASIDE.match(line) or _MACRO.match(line)):
+        return Block(number, (aside[aside.lastindex or 0][:30],), {})
+    if "#" in line or "//" in line:
+        line = _LATE_COMMENT.sub("", line)
     if "M" in line and (message := _MESSAGE.match(line)):
         return Block(number, (message[1][:4] if message[1].startswith("M11") else "M0",), {})
     code = _NOISE.sub("", "".join(line.split()).strip("\0\x1a\ufeff"))
@@ -66,7 +83,7 @@ def _parse(number: int, line: str, laser: bool) -> Block:
     if code.startswith("$"):
         return Block(number, (code[:20],), {})
     flags = 0
-    if laser and "I" in code and not _ARC.search(code):
+    if "I" in code and not _ARC.search(code):
         code, flags = _INLINE_FLAG.subn("", as_written := code, 1)
         if flags and not re.match(r"(?:N\d+)?[GMXY]\d", code):
             raise ValueError(_complaint(as_written))

@@ -33,6 +33,12 @@ class Geometry:
     def unit_mm(self) -> float:
         return 25.4 if self._interpreter.modes[UNITS] == 200 else 1.0
 
+    @property
+    def work_position(self) -> complex:
+        """The position in the file's own coordinates, in mm."""
+        offset, shift = self._interpreter.offset(), self._interpreter.shift
+        return self.position - complex(offset[0] + shift[0], offset[1] + shift[1]) / 1e6
+
     def run(self, code: str) -> list[Segment]:
         """The segments of one line. Raises ValueError if the interpreter refuses it."""
         try:

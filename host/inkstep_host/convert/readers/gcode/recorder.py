@@ -7,35 +7,40 @@ or to a laser's reading.
 import cmath
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.convert.readers.gcode.blocks import INLINE, Block
 from inkstep_host.convert.readers.gcode.dialect import Dialect, Program
+from inkstep_host.convert.readers.gcode.foreign import PAUSES, SCALES, is_for_another, is_harmless
 from inkstep_host.convert.readers.gcode.geometry import Geometry, Segment
 from inkstep_host.convert.readers.gcode.laser.powers import DARK, Beam
 from inkstep_host.convert.readers.gcode.laser.reading import Reading
 from inkstep_host.convert.readers.gcode.laser.syntax import check_block
-from inkstep_host.convert.readers.gcode.signals import MOTIONS, TAKES_AXES, Signals, is_setting
+from inkstep_host.convert.readers.gcode.signals import (
+    MOTIONS,
+    SPLINES,
+    TAKES_AXES,
+    Signals,
+    ends_program,
+    is_setting,
+)
+from inkstep_host.convert.readers.gcode.splines import Splines
 from inkstep_host.convert.readers.gcode.steps import Command, Move, Step
 from inkstep_host.convert.writer import number
 
 # Codes that are followed by `signals`, or here, rather than by the interpreter.
 _FOLLOWED = frozenset(
     {*MOTIONS, "G4", "G17", "G18", "G19", "M0", "M1", "M2", "M3", "M4", "M5", "M6", "M30"}
-    | {"G80", "M106", "M107", "M280", "M300", INLINE}
+    | {"G80", "G90.1", "G91.1", "M106", "M107", "M280", "M300", INLINE}
 )
 _AIR = frozenset({"M7", "M8", "M9"})
-# Codes that set up or talk to another controller, and change nothing on the paper.
-_HARMLESS = frozenset(
-    {"G43", "G61", "G64", "M17", "M18", "M82", "M83", "M84", "M105", "M110", "M114", "M115"}
-    | {"M117", "M118", "M201", "M203", "M204", "M205", "M400"}
-)
-_LASER_SETTINGS = ("$30=", "$31=", "$32=")  # Grbl's range of S, and its laser mode
 _GEOMETRY_WORDS = "XYIJRF"
 _FOLLOWED_WORDS = frozenset(_GEOMETRY_WORDS + "ZKST")
+_HEATERS = frozenset({"M104", "M109", "M140", "M190"})
 
 
 @dataclass
@@ -48,20 +53,22 @@ class Recording:
 
 def record(
     program: Program,
-    tool: Dialect | Reading,
+    tool: Sequence[Dialect] | Reading,
     config: Mapping[str, Any],
     dwell_unit_s: float,
     name: str,
 ) -> Recording:
-    """The steps of `program`, for a pen's dialect or a laser's reading.
+    """The steps of `program`, for a laser's reading, or a pen's dialect in each joined file.
 
     Raises InkstepError, citing the line, for what cannot be run.
     """
     recorder: _Recorder
-    if isinstance(tool, Dialect):
-        recorder = _PenRecorder(tool, config, dwell_unit_s)
+    if isinstance(tool, Reading):
+        feeds = [block.line for block, signals in program if signals.motion not in (None, "G0")]
+        cutting = range(feeds[0], feeds[-1]) if feeds else range(0)
+        recorder = _LaserRecorder(tool, cutting, config, dwell_unit_s)
     else:
-        recorder = _LaserRecorder(tool, config, dwell_unit_s)
+        recorder = _PenRecorder(tool, config, dwell_unit_s)
     for block, signals in program:
         try:
             recorder.run(block, signals)
@@ -73,16 +80,19 @@ def record(
 class _Recorder(ABC):
     """What is the same for any tool: the geometry, dwells and pauses."""
 
-    _words = _FOLLOWED_WORDS
     _kept_codes: frozenset[str] = frozenset()
-    _ignored_codes = _HARMLESS
 
     def __init__(self, config: Mapping[str, Any], dwell_unit_s: float) -> None:
         self.recording = Recording()
         self._add = self.recording.steps.append
         self._dwell_unit_s = dwell_unit_s
         self._geometry = Geometry(config)
-        self._has_moved = self._has_marked = False
+        self._splines = Splines()
+        self._has_moved = self._has_marked = self._absolute_centres = False
+
+    @abstractmethod
+    def _is_ignored(self, code: str, line: int) -> bool:
+        """Whether a code is left out, with a warning."""
 
     @abstractmethod
     def _tool(self, block: Block, signals: Signals, moves: bool) -> Beam:
@@ -93,10 +103,8 @@ class _Recorder(ABC):
         segments = self._interpret(block, signals)
         if signals.powers and min(signals.powers) < 0:
             raise ValueError("S must not be negative")
-        if not (is_setting(block) or {"G4", "G10", "G43", "G64"}.intersection(codes)) and (
-            extra := words.keys() - self._words
-        ):
-            raise ValueError(f"{min(extra)}{words[min(extra)]} is not supported here")
+        if extra := words.keys() - _FOLLOWED_WORDS:
+            _check_words(block, signals, extra)
 
         self._has_moved |= bool(signals.motion)
         tool = self._tool(block, signals, bool(segments))
@@ -108,9 +116,8 @@ class _Recorder(ABC):
                 self._add(move)
         if codes:
             self._add_commands(block, tool)
-
-    def _is_ignored(self, code: str) -> bool:
-        return code in self._ignored_codes or code == "$H"
+            if ends_program(block):
+                self._geometry.run("G90 G54")
 
     def _interpret(self, block: Block, signals: Signals) -> list[Segment]:
         """Pass on what bears on X and Y, and any code that is not known here."""
@@ -118,11 +125,17 @@ class _Recorder(ABC):
         has_xy = "X" in words or "Y" in words
         passed = []
         for code in codes:
-            if self._is_ignored(code) or (code == "G53" and not has_xy):
+            if code in ("G90.1", "G91.1"):
+                self._absolute_centres = code == "G90.1"
+            elif code in MOTIONS or code in PAUSES:
+                continue
+            elif code.startswith(SCALES) and self._has_moved:
+                raise ValueError(f"{code} would change Grbl's scale in the middle of the drawing")
+            elif self._is_ignored(code, line) or (code == "G53" and not has_xy):
                 self.recording.ignored.setdefault(code, line)
             elif code[0] == "$":
                 raise ValueError(f"{code} is a command for Grbl, and has no place in a job")
-            elif code in ("G28", "G92") and "Z" in words and not has_xy:
+            elif code in ("G28", "G92") and not has_xy and words.keys() & "ZE":
                 continue
             elif code not in _FOLLOWED and code not in _AIR:
                 passed.append(code)
@@ -132,7 +145,13 @@ class _Recorder(ABC):
             motion = "G1"  # a lead-in arc in a vertical plane is a line when seen from above
         if "G53" in passed:
             motion = "G0"
+        if motion in SPLINES:
+            return self._spline(motion, passed, words, signals.feed / 60 or None)
+        if motion:
+            self._splines.interrupt()
         if motion in ("G2", "G3"):
+            if self._absolute_centres and words.keys() & "IJ":
+                words = self._with_relative_centre(passed, words)
             letters = _GEOMETRY_WORDS
         elif "G10" in passed:
             letters = "LPXY"
@@ -144,6 +163,25 @@ class _Recorder(ABC):
             return self._geometry.run_circle(" ".join([motion, *values]))
         code = " ".join([*passed, motion or "", *values]).strip()
         return self._geometry.run(code) if code else []
+
+    def _with_relative_centre(self, modes: list[str], words: dict[str, str]) -> dict[str, str]:
+        if not words.keys() >= {"I", "J"}:
+            raise ValueError("under G90.1 an arc needs both I and J")
+        geometry = self._geometry
+        geometry.run(" ".join(modes))
+        centre = complex(float(words["I"]), float(words["J"]))
+        offset = centre - geometry.work_position / geometry.unit_mm
+        return {**words, "I": f"{offset.real:.6f}", "J": f"{offset.imag:.6f}"}
+
+    def _spline(
+        self, code: str, modes: list[str], words: dict[str, str], speed_mm_s: float | None
+    ) -> list[Segment]:
+        geometry = self._geometry
+        start = geometry.position
+        values = [letter + words[letter] for letter in "XYF" if letter in words]
+        geometry.run(" ".join([*modes, "G1", *values]))
+        points = self._splines.points(code, start, geometry.position, words, geometry.unit_mm)
+        return [Segment(*ends, speed_mm_s) for ends in pairwise(points)]
 
     def _mark_here(self, line: int, power: float, beam: str) -> None:
         """Make sure that the tool is at work where it stands, however the job is moved later."""
@@ -197,18 +235,28 @@ class _Recorder(ABC):
                     self.recording.dark_dwells.append(line)
                 self._add(Command(line, f"G4 P{number(seconds)}", power, tool.mode))
         for code in codes:
-            if code in ("M0", "M1") or (code == "M6" and self._has_marked):
+            if code in PAUSES or (code == "M6" and self._has_marked):
                 self._add(Command(line, "M0"))
             elif code in self._kept_codes:
                 self._add(Command(line, code))
 
 
 class _PenRecorder(_Recorder):
-    def __init__(self, dialect: Dialect, config: Mapping[str, Any], dwell_unit_s: float) -> None:
+    def __init__(
+        self, dialects: Sequence[Dialect], config: Mapping[str, Any], dwell_unit_s: float
+    ) -> None:
         super().__init__(config, dwell_unit_s)
-        self._dialect = dialect
+        self._dialect, self._later = dialects[0], iter(dialects[1:])
         self._dot: int | None = None  # the line that lowered the pen, if it has not moved since
         self._was_down = False
+
+    def run(self, block: Block, signals: Signals) -> None:
+        super().run(block, signals)
+        if block.codes and ends_program(block):
+            self._dialect = next(self._later, self._dialect)
+
+    def _is_ignored(self, code: str, line: int) -> bool:
+        return code not in _FOLLOWED and code not in _AIR and is_for_another(code)
 
     def _tool(self, block: Block, signals: Signals, moves: bool) -> Beam:
         dialect = self._dialect
@@ -239,23 +287,44 @@ class _PenRecorder(_Recorder):
 
 
 class _LaserRecorder(_Recorder):
-    _words = _FOLLOWED_WORDS | {"O"}
     _kept_codes = _AIR
 
-    def __init__(self, reading: Reading, config: Mapping[str, Any], dwell_unit_s: float) -> None:
+    def __init__(
+        self, reading: Reading, cutting: range, config: Mapping[str, Any], dwell_unit_s: float
+    ) -> None:
+        """`cutting` are the lines from the first feed move to the last."""
         super().__init__(config, dwell_unit_s)
         self._beams = iter(reading.beams)
-        self._ignored_codes = _HARMLESS | reading.unused
+        self._unused, self._cutting = reading.unused, cutting
         self._mode = "G0"
 
-    def _is_ignored(self, code: str) -> bool:
-        return super()._is_ignored(code) or code.startswith(_LASER_SETTINGS)
+    def _is_ignored(self, code: str, line: int) -> bool:
+        if code in self._unused or is_harmless(code):
+            return True
+        if code in _HEATERS and line not in self._cutting:  # a beam can be wired to a heater's pin
+            return True
+        if code[0] != "$" and code not in _FOLLOWED and code not in _AIR and is_for_another(code):
+            raise ValueError(f"{code} is not known here, and on a laser it may switch the beam")
+        return False
 
     def _tool(self, block: Block, signals: Signals, moves: bool) -> Beam:
         beam = next(self._beams)
         self._mode = next((code for code in block.codes if code in MOTIONS), self._mode)
         check_block(block, self._mode, any(beam.powers))
         return beam
+
+
+def _check_words(block: Block, signals: Signals, extra: set[str]) -> None:
+    """Refuse those of the `extra` words that no code of the block has a use for."""
+    _, codes, words = block
+    if signals.motion in SPLINES:
+        extra -= {"P", "Q"}
+    if "M3" in codes or "M4" in codes:
+        extra -= {"O"}
+    if "G92" in codes:
+        extra -= {"E"}
+    if extra and not (is_setting(block) or {"G4", "G10", "G43", "G64"}.intersection(codes)):
+        raise ValueError(f"{min(extra)}{words[min(extra)]} is not supported here")
 
 
 def _centred(arc: Move) -> Move:

@@ -11,6 +11,8 @@ from inkstep_host.convert.settings import GcodeOptions
 def burnt_dialect(program: Program, flags: GcodeOptions, has_beam: bool, name: str) -> Dialect:
     """The file's pen. G0 burns only if --pen is given for a file that draws with nothing else."""
     dialect = _z_upward(program, flags) or detect_dialect(program, flags, name)
+    if has_beam and dialect.upward and flags.pen_down is not None:
+        dialect = _z_downward(program, flags.pen_down) or dialect
     moves = [signals for _, signals in program if signals.motion]
     drawn = [signals for signals in moves if dialect.is_down(signals)]
     only_rapids = dialect.rapids_draw and bool(drawn) and not any(map(is_feed, drawn))
@@ -24,7 +26,8 @@ def burnt_dialect(program: Program, flags: GcodeOptions, has_beam: bool, name: s
         lifted = [signals for signals in moves if not dialect.is_down(signals)]
         level = LEVELS[dialect.name].read
         travels = any(not is_feed(s) and level(s) is not None for s in lifted)
-        if not travels and (dialect.is_down(moves[0]) or dialect.is_down(program[-1][1])):
+        rests_down = dialect.is_down(moves[0]) or dialect.is_down(program[-1][1])
+        if dialect.doubt or (not travels and (rests_down or dialect.upward)):
             raise InkstepError(
                 f"{name}: cannot tell which {LEVELS[dialect.name].label} draws; "
                 f"give --pen {dialect.name} with --pen-down, or --pen g0 to burn every feed move"
@@ -41,6 +44,13 @@ def _z_upward(program: Program, flags: GcodeOptions) -> Dialect | None:
     if not max(heights[0], heights[-1]) < top == max(heights):
         return None
     return Dialect("z", f"Z{top:g} draws", lambda signals: signals.z_mm == top, True)
+
+
+def _z_downward(program: Program, top: float) -> Dialect | None:
+    """A --pen-down at the top of a laser file's Z takes in the passes below it."""
+    if any(s.motion and s.z_mm is not None and s.z_mm > top for _, s in program):
+        return None
+    return Dialect("z", f"Z at or below {top:g} draws", lambda s: s.z_mm is not None, True)
 
 
 def omissions(program: Program, dialect: Dialect) -> list[str]:

@@ -8,7 +8,7 @@ _WITHOUT_AXES = frozenset({"G4", "M106", "M107", "M280", "M300", "M400"})
 
 
 def check_block(block: Block, motion: str, lit: bool) -> None:
-    """Raises ValueError. `motion` is the G0 to G3 in force."""
+    """Raises ValueError. `motion` is the one in force."""
     _, codes, words = block
     has_xy = "X" in words or "Y" in words
     if "O" in words and not is_setting(block):
@@ -16,7 +16,7 @@ def check_block(block: Block, motion: str, lit: bool) -> None:
             raise ValueError(f"O{words['O']} is not supported here")
         if float(words["O"]) < 0:
             raise ValueError("O must not be negative")
-    if ":" in words.get("S", "") and motion in ("G2", "G3") and (has_xy or words.keys() & "IJ"):
+    if ":" in words.get("S", "") and motion not in ("G0", "G1") and (has_xy or words.keys() & "IJ"):
         raise ValueError("a cluster of powers needs G1, not an arc")
     if has_xy and (alone := _WITHOUT_AXES.intersection(codes)):
         raise ValueError(f"{min(alone)} and a move cannot share a line")
