@@ -68,7 +68,7 @@ for call in lambda: m.line(20, 218), lambda: m.run("jobs/a"):
     except OutOfBounds as error:
         m.wait()
         report(str(error), m.position, m.target, m.state)
-m.line(20, 200)
+m.line(20, 200); m.up()
 """
     board, (call, file) = hooked(script, job="G1 X50 Y100\nX51\nY218\nY5\n")
     assert "Y223.00" in call[0] and "jobs/a:3" in file[0]

@@ -24,17 +24,17 @@ def take(gcode: "Interpreter", seen: int) -> bool:
     if len(others) == len(named):
         return False
     functions = [own[code_name(code)] for code in named if code not in others]
-    letters = (n for n in range(26) if seen >> n & 1 and chr(65 + n) not in _NOT_WORDS)
+    alone = not (others or all(code in HARMLESS for code in named))
+    letters = (n for n in range(26 * alone) if seen >> n & 1 and chr(65 + n) not in _NOT_WORDS)
     given = {chr(65 + n): words.number(values, n) for n in letters}
     if any(functions):  # a rehearsal has none
         gcode.own_call = lambda: _call(gcode, functions, given)
     values[words.CODE_COUNT] = len(others)
     for place, code in enumerate(others):
         values[words.CODES + place] = code
-    if others or all(code in HARMLESS for code in named):
-        return False
-    gcode.at = values[words.END]
-    return True
+    if alone:
+        gcode.at = values[words.END]
+    return alone
 
 
 def _call(

@@ -20,6 +20,7 @@ from inkstep_host.convert.readers.gcode.dialect import Program, dwells_in_ms
 from inkstep_host.convert.readers.gcode.laser.doubts import check_reading
 from inkstep_host.convert.readers.gcode.laser.file import LaserFile
 from inkstep_host.convert.readers.gcode.laser.reading import read_beams
+from inkstep_host.convert.readers.gcode.own_codes import put_back, take_out
 from inkstep_host.convert.readers.gcode.pen_file import PenFile
 from inkstep_host.convert.readers.gcode.recorder import Recording, record
 from inkstep_host.convert.readers.gcode.signals import follow
@@ -45,7 +46,7 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
     if version and version[0] != HEADER:
         raise InkstepError(f"{name}:1: job format {version[1]} needs a newer inkstep")
     laser = config["tool"]["type"] == "laser"
-    blocks = parse_blocks(lines, name)
+    blocks, own_codes = take_out(parse_blocks(lines, name), config.get("codes", ()))
     program: Program = list(follow(blocks, past_end=not laser))
     if not program:
         raise InkstepError(f"{name}: nothing to draw: the file has no moves")
@@ -85,7 +86,9 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
             raise InkstepError(f"{name}: nothing to draw: the file has no moves")
         warnings.append("nothing is drawn, as every move is travel; see --pen")
 
-    steps = _placed(recording.steps, options.placement, config, name)
+    end = blocks[len(program)].line if blocks[len(program) :] else len(lines) + 1
+    steps = put_back(recording.steps, [each for each in own_codes if each.line < end], not laser)
+    steps = _placed(steps, options.placement, config, name)
     _check_bounds(steps, config, options.placement, name)
     steps = _with_speed_and_power(steps, config, options, warnings) * options.passes
     _check_dwells(steps, config, name)
@@ -157,6 +160,8 @@ def _check_dwells(steps: Sequence[Step], config: dict[str, Any], name: str) -> N
     for step in steps:
         if not step.power or (isinstance(step, Move) and step.length_mm):
             lit_s = 0.0
+        elif isinstance(step, Command) and not step.text.startswith("G4 P"):
+            continue
         elif isinstance(step, Command) and (lit_s := lit_s + float(step.text[4:])) >= limit_s:
             raise InkstepError(
                 f"{name}:{step.line}: {step.text} keeps the beam on in one place for {lit_s:g} s, "
