@@ -23,13 +23,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# On a small heap, these modules are dropped after each use. The bundler makes p1 to p4, of the
-# functions that only build a machine.
-PASSING = (
-    "system.settings system.storage system.assembly jobs.waypoints motion.spline motion.homing "
-    "ports.rp2_program protocols.grbl.commands protocols.grbl.settings p1 p2 p3 p4"
-)
-
 small_heap = False
 _joined = False  # the modules that stay loaded are installed as one
 _plain_load = inkstep.load
@@ -47,7 +40,7 @@ def start(folder: str) -> None:
 
     gc.collect()
     small_heap = gc.mem_free() < 140_000  # type: ignore[attr-defined]
-    archive = Archive(folder)
+    archive = _Archive(folder)
     _joined = archive._entry("/joined") >= 0
     vfs.mount(archive, "/.inkstep")
     sys.path.append("/.inkstep/native")
@@ -55,11 +48,15 @@ def start(folder: str) -> None:
 
 
 def load(name: str, optional: bool = False) -> "Any":
-    """As `inkstep.load`. The bundler makes each import inside a function a call of this."""
-    if module := _joined and __import__("inkstep.joined").joined.view(name):
+    """As `inkstep.load`. The bundler makes each import inside a function a call of this.
+
+    On a small heap, the modules that the joined one lists as `passing` are dropped after each use.
+    """
+    joined: Any = _joined and __import__("inkstep.joined").joined
+    if module := joined and joined.view(name):
         return module
     module = _plain_load(name, optional)
-    for name in PASSING.split() if small_heap else ():
+    for name in joined.passing.split() if joined and small_heap else ():
         path = "inkstep." + name
         parent, _, child = path.rpartition(".")
         if path in sys.modules and hasattr(sys.modules[parent], child):  # else it is still loading
@@ -97,7 +94,7 @@ def inflate(*arguments: "Any") -> "Any":
     return stream
 
 
-class Archive:
+class _Archive:
     """A read-only filesystem, which `import` sees as the package's folder.
 
     A file in lib/inkstep/ goes before the member of its name. For a module that is neither, there

@@ -11,7 +11,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from inkstep.system.small import PASSING
 from inkstep_host.base import resources
 from inkstep_host.board.bundle import (
     archive,
@@ -41,7 +40,7 @@ _IMPORTED = ("protocols.packets",)
 _DENSE_BYTES = 24_000  # of modules to a stream
 # These are not compressed: a gzipped job, or the module that imports one, may have the only
 # inflater that there is room for.
-_STORED = ("jobs.waypoints", "motion.spline", "system.storage")
+_STORED = ("jobs.waypoints", "motion.spline", "system.storage", pager.IN_A_JOB)
 # What the firmware's buffers hold on a small heap. These go into machine.json.
 _SMALL_SIZES = {"move_buffer": 8, "read_bytes": 128, "gzip_window_bits": 10}
 _SMALL_RP2_SIZES = {"slice_events": 16}
@@ -66,6 +65,11 @@ class Contents:
     @property
     def small_engine(self) -> bool:
         return modules.FAST_PATHS in list(modules.OPTIONAL)[: self.without]
+
+    def arcs_as_lines(self, config: Table) -> bool:
+        """Whether a machine that is driven by packets gives up the engine's arcs for job files."""
+        slack = any(motor["backlash"] for motor in config["motors"])  # which has arcs of its own
+        return self.small_engine and self.jobs and modules.by_packets(config) and not slack
 
     def trim(self, config: Table) -> Table:
         """The machine without the protocols that are left out."""
@@ -97,6 +101,7 @@ class Contents:
                 words.append(feature)
         words += ["job files"] * (not self.jobs and modules.by_packets(config))
         words += [modules.FAST_PATHS] * self.small_engine
+        words += ["the engine's arcs"] * self.arcs_as_lines(config)
         return ", ".join(words + ["line numbers in tracebacks"] * (not self.line_numbers))
 
 
@@ -168,7 +173,8 @@ def build(
     wired = boards.wire(config, board)
     chip = "virtual" if architecture == "x64" else board["chip"]
     names, mentioned = modules.needed(config, chip, contents.without, contents.jobs)
-    engine = "lines" if tailor.only_curved(names, modules.left_out(contents.without)) else "small"
+    left_out, as_lines = modules.left_out(contents.without), contents.arcs_as_lines(config)
+    engine = "lines" if as_lines or tailor.only_curved(names, left_out) else "small"
     natives = modules.natives(architecture, engine if contents.small_engine else "")
     native = {name: file.read_bytes() for name, file in natives.items() if name in mentioned}
     files = {"boot.py": boot_script(wired)}
@@ -176,7 +182,10 @@ def build(
         files |= _loose(names, architecture)
         files |= {f"lib/{name}.mpy": data for name, data in native.items()}
     else:
-        files |= _packed(names, native, architecture, contents, modules.resident(config, chip))
+        cuts = tailor.cuts_for(config, names, left_out, not as_lines)
+        resident = modules.resident(config, chip, contents.jobs)
+        pages = pager.CROWDED_PAGES if as_lines else pager.PAGES
+        files |= _packed(names, native, architecture, contents, resident, cuts, pages)
     files["main.py"] = _startup("main.py").encode()
     wired |= contents.sizes(config, chip) | ({"source": list(source)} if source else {})
     files["machine.json"] = json.dumps(wired, separators=(",", ":")).encode()
@@ -199,6 +208,8 @@ def _packed(
     architecture: str,
     contents: Contents,
     resident: Sequence[str],
+    cuts: tailor.Cuts,
+    pages: Mapping[str, str],
 ) -> dict[str, bytes]:
     """The archive, and the two modules that it takes to read it.
 
@@ -207,8 +218,6 @@ def _packed(
     numbered, plain = contents.line_numbers, {}
     texts = {name: prepared(name, numbered) for name in (*names, modules.SMALL)}
     texts[""] = texts[""][: texts[""].index("if sys.implementation.name")] + redirect.START
-    if contents.joined:
-        texts[modules.SMALL] = redirect.with_passing(texts[modules.SMALL], [*names, *pager.PAGES])
     if not numbered:
         there, joined = frozenset(names), frozenset(resident if contents.joined else ())
         texts = {
@@ -216,11 +225,11 @@ def _packed(
         }
     if contents.joined:
         texts = {name: redirect.with_kept_blocks(text, name) for name, text in texts.items()}
-        cuts = tailor.cuts_for(names, modules.left_out(contents.without))
-        texts = shrinker.shrink(texts, resident, _IMPORTED, cuts)
+        texts = shrinker.shrink(texts, resident, _IMPORTED, cuts, pages)
         texts[joiner.NAME], plain[messages.MEMBER] = messages.move(texts[joiner.NAME])
         texts |= pager.move(texts[joiner.NAME])
-        texts[joiner.NAME] = stages.staged(texts[joiner.NAME])
+        passing = [name for name in (*modules.PASSING, *pages) if name in texts]
+        texts[joiner.NAME] = stages.staged(f"{texts[joiner.NAME]}passing = {' '.join(passing)!r}")
     texts["other"] = stubs.other(names, contents.joined)
     compiled = _compile(texts, architecture, numbered)
     files = {
@@ -228,7 +237,8 @@ def _packed(
         PACKAGE + "small.mpy": compiled.pop(modules.SMALL) + marks.mark(modules.SMALL),
     }
     members = {_member(name): data for name, data in compiled.items()}
-    members |= {f"native/{name}.mpy": data for name, data in native.items()}
+    used = (name for name in native if any(name in text for text in texts.values()))
+    members |= {f"native/{name}.mpy": native[name] for name in used}
 
     def take(*names: str) -> dict[str, bytes]:
         return {path: members.pop(path) for path in map(_member, names) if path in members}
@@ -238,7 +248,7 @@ def _packed(
         streams.append((archive.FIRST_WINDOW_BITS, take(joiner.NAME)))
         streams.append((archive.PLAIN, plain | take(*_STORED)))
         # These are loaded again and again, so the native modules must not come before them.
-        streams.append((archive.WINDOW_BITS, take(*PASSING.split(), "other", "compat", "errors")))
+        streams.append((archive.WINDOW_BITS, take(*passing, "other", "compat", "errors")))
     streams += archive.in_streams(members, _DENSE_BYTES if contents.dense else 0)
     return files | {ARCHIVE: archive.pack(streams, contents.joined and architecture != "x64")}
 

@@ -17,6 +17,8 @@ from collections.abc import Collection, Iterator
 
 from inkstep_host.board.bundle import syntax
 
+_ENDS = (ast.Return, ast.Raise)
+
 
 def fold(trees: syntax.Trees, absent: Collection[str], kept: Collection[str]) -> None:
     """Edit `trees`. `absent` has the modules left out, and `kept` the names that others use."""
@@ -158,7 +160,7 @@ class _Folder(ast.NodeTransformer):
                     self.locals.add(target.id)
                     self.nones |= {target.id} if ast.unparse(value) == "None" else set()
         node.body = self.generic_visit(ast.Module(node.body, [])).body  # type: ignore[attr-defined]
-        end = next((at + 1 for at, each in enumerate(node.body) if type(each) is ast.Return), 0)
+        end = next((at + 1 for at, each in enumerate(node.body) if type(each) in _ENDS), 0)
         if end and node.body[end:] and _removable(node.body[end:]):
             node.body, self.changed = node.body[:end], True
         self.locals, self.nones = outer

@@ -24,7 +24,7 @@ from inkstep_host.board.bundle.syntax import (
 )
 
 NAME = "joined"
-OWN_NAMES = (NAME, "view")  # which `inkstep.load` uses
+OWN_NAMES = (NAME, "view", "passing")  # which `inkstep.load` uses
 _ONE_BYTE_NAMES = 120  # bytecode has one byte for each of a module's first 128 names, and then two
 _ALWAYS_NAMES = 10  # the compiler makes a name of any text up to this long
 

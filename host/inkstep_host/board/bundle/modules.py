@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from inkstep.system.aliases import ALIASES
-from inkstep.system.small import PASSING
 from inkstep_host import machines
 from inkstep_host.base import resources
 from inkstep_host.machines.fields import Table
@@ -29,6 +28,18 @@ OPTIONAL = {
     "the button": ("protocols.button",),
     "Grbl's $ settings": ("protocols.grbl.settings",),
 }
+# A small heap drops these after each use.
+PASSING = (
+    "system.settings",
+    "system.storage",
+    "system.assembly",
+    "jobs.waypoints",
+    "motion.spline",
+    "motion.homing",
+    "ports.rp2_program",
+    "protocols.grbl.commands",
+    "protocols.grbl.settings",
+)
 _FAMILIES = ("rp2040", "rp2350", "rp2", "stm32", "virtual")
 
 
@@ -106,10 +117,10 @@ def needed(
     return sorted(chosen), others
 
 
-def resident(config: Table, chip: str) -> list[str]:
+def resident(config: Table, chip: str, jobs: bool = True) -> list[str]:
     """The modules that a small board keeps loaded, each after those that it imports."""
-    apart = {"", "compat", "errors", *PASSING.split()}
-    names = needed(config, chip, len(OPTIONAL))[0]
+    apart = {"", "compat", "errors", *PASSING}
+    names = needed(config, chip, len(OPTIONAL), jobs)[0]
     found: list[str] = []
 
     def add(name: str) -> None:
@@ -121,8 +132,7 @@ def resident(config: Table, chip: str) -> list[str]:
                 found.append(name)
 
     for name in names:
-        if not by_packets(config) or name.partition(".")[0] not in ("jobs", "gcode"):
-            add(name)
+        add(name)
     return found
 
 

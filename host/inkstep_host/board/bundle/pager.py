@@ -1,7 +1,7 @@
 """Leaves the functions that only build a machine on the flash, in a few passing modules.
 
     class Planner:                          class Planner:
-        def __init__(self, ...): ...   ->       __init__ = _paged("p1", 3)
+        def __init__(self, ...): ...   ->       __init__ = _paged(103)
 
 A call loads the function's page, unless it is made from within that page, and then lets it go.
 `mark` runs while the functions still have their names, and `move` on the joined module.
@@ -9,6 +9,7 @@ A call loads the function's page, unless it is made from within that page, and t
 
 import ast
 import functools
+from collections.abc import Mapping
 
 from inkstep_host.board.bundle import joiner, syntax, tailor
 
@@ -35,14 +36,40 @@ PAGES = {
         motion.engine:Engine.add_switch protocols.button:Protocol.__init__ protocols.button:newest
     """,
 }
+IN_A_JOB = "p9"  # the only page that may be called for while a job is read
+# With both packets and job files the heap needs these too, though they cost flash and some time.
+# None is called for a packet.
+CROWDED_PAGES = PAGES | {
+    "p5": """
+        protocols:start protocols:_add ports.streams:uart protocols.packets:Decoder.__init__
+        protocols.packets.dialect:Dialect.__init__ protocols.packets.gantry:Protocol.__init__
+        protocols.packets.stepper:Protocol.__init__ manual:Axis.__init__
+    """,
+    "p6": """
+        jobs.job:Job.__init__ jobs.rehearsal:Rehearsal.__init__ jobs.files:Reader.__init__
+        gcode.interpreter:Interpreter.__init__ gcode.interpreter:Interpreter.set_max_power
+        motion.moves:Moves.__init__ motion.moves:Moves.clear_greys
+    """,
+    "p7": """
+        machine:Machine.zero motion.calls:Calls.polyline protocols.packets:encode
+        manual:centre manual:Axis.turn manual:Axis.turn_to manual:Axis.release
+    """,
+    "p8": "motors.coils:Motor.__init__",
+    IN_A_JOB: """
+        gcode.codes:set_offset gcode.codes:go_to_start gcode.codes:shift
+        gcode.interpreter:Interpreter.nanometres
+    """,
+}
+# One number names both page and function, as each value that `call` keeps costs 32 bytes of heap.
 _PAGED = """
 _pages = {}
-def _paged(page, number):
+def _paged(number):
     def call(*arguments, **keywords):
+        page = "p%d" % (number // 100)
         held = _pages.get(page)
         functions = _pages[page] = held or inkstep.load(page).__all__
         try:
-            return functions[number](*arguments, **keywords)
+            return functions[number % 100](*arguments, **keywords)
         finally:
             _pages[page] = held
     return call
@@ -50,9 +77,9 @@ import inkstep
 """
 
 
-def mark(trees: syntax.Trees) -> None:
-    """Edit `trees`: each function of PAGES gets a first line that names its page."""
-    for page, paths in PAGES.items():
+def mark(trees: syntax.Trees, pages: Mapping[str, str]) -> None:
+    """Edit `trees`: each function of `pages` gets a first line that names its page."""
+    for page, paths in pages.items():
         for path in paths.split():
             if path.partition(":")[0] in trees:
                 tailor.find(trees, path)[1].body.insert(0, ast.Expr(ast.Constant(f"page {page}")))
@@ -71,7 +98,7 @@ def move(source: str) -> dict[str, str]:
                 case ast.FunctionDef(body=[ast.Expr(ast.Constant(str(line))), *_]):
                     page = line.removeprefix("page ")
                     functions = pages.setdefault(page, [])
-                    stub = f"{node.name} = _paged({page!r}, {len(functions)})"
+                    stub = f"{node.name} = _paged({page[1:]}{len(functions):02})"
                     owner.body[at] = ast.parse(stub).body[0]
                     functions.append(_alone(node, getattr(owner, "name", "")))
     texts = {page: _page(functions, tree) for page, functions in pages.items()}

@@ -3,9 +3,7 @@
 import ast
 import functools
 import re
-from collections.abc import Collection
 
-from inkstep.system.small import PASSING
 from inkstep_host.board.bundle import modules
 
 # For the end of the package's own file.
@@ -42,7 +40,7 @@ def with_loads(source: str, module: str, installed: frozenset[str], joined: froz
         for alias, (name, attribute) in zip(node.names, found, strict=True):
             value = f"{load}({name!r})" if name else "inkstep"
             variable = alias.asname or alias.name
-            uses = _uses(tree, node, variable) if name in PASSING.split() else []
+            uses = _uses(tree, node, variable) if name in modules.PASSING else []
             if len(uses) == 1:  # a variable would keep the module on the heap
                 row, start, end = uses[0].lineno - 1, uses[0].col_offset, uses[0].end_col_offset
                 text = lines[row].encode()
@@ -67,12 +65,6 @@ def _meaning(source: str, name: str) -> tuple[str, str]:
     package = source.removeprefix("inkstep").lstrip(".")
     whole = f"{package}.{name}".lstrip(".")
     return (whole, "") if whole in modules.sources() else (package, f".{name}")
-
-
-def with_passing(source: str, installed: Collection[str]) -> str:
-    """The `source` of system/small.py, with only the `installed` modules in its list."""
-    names = " ".join(name for name in PASSING.split() if name in installed)
-    return re.sub(r"(?ms)^PASSING = \(.*?\)", f"PASSING = {names!r}", source)
 
 
 @functools.cache

@@ -21,10 +21,15 @@ _SET_BY_FIRMWARE = {"tracker", "retention"}
 
 
 def shrink(
-    texts: Mapping[str, str], members: Sequence[str], stubs: Sequence[str], cuts: tailor.Cuts
+    texts: Mapping[str, str],
+    members: Sequence[str],
+    stubs: Sequence[str],
+    cuts: tailor.Cuts,
+    pages: Mapping[str, str],
 ) -> dict[str, str]:
     """As `joiner.join`, for all of a bundle's modules, with what they can do without taken out."""
-    return dict(_shrink(tuple(texts.items()), tuple(members), tuple(stubs), tuple(cuts.items())))
+    lists = tuple(members), tuple(stubs), tuple(cuts.items()), tuple(pages.items())
+    return dict(_shrink(tuple(texts.items()), *lists))
 
 
 @functools.lru_cache(32)
@@ -33,11 +38,12 @@ def _shrink(
     members: tuple[str, ...],
     stubs: tuple[str, ...],
     cuts: tuple[tuple[str, str | None], ...],
+    pages: tuple[tuple[str, str], ...],
 ) -> dict[str, str]:
     trees = {name: syntax.bare(text) for name, text in texts}
     for name, tree in trees.items():
         bytecode.without_viper(tree, name)
-    pager.mark({name: trees[name] for name in members})
+    pager.mark({name: trees[name] for name in members}, dict(pages))
     tailor.cut(trees, dict(cuts))
     tailor.share_values(trees)
     tailor.let_go(trees)

@@ -1,17 +1,21 @@
 """Cuts out the functions that this machine cannot reach, though its code names them.
 
 The pruner goes by names, so it cannot tell. A function is given here as "module:Class.name",
-and one `if` in it as "module:Class.name?test".
+and one `if` in it as "module:Class.name?test". An `if` in no function is "module:?test".
 """
 
 import ast
+import functools
 from collections.abc import Collection
 
+from inkstep.motion.moves import PER_MM
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.board.bundle import modules, syntax
+from inkstep_host.machines.fields import Table
 
-# Each function's new body, or None to drop it. An `if` is taken to be false.
+# Each function's new body, or None to drop it. An `if` is taken to be false, or else ALWAYS_SO.
 Cuts = dict[str, str | None]
+ALWAYS_SO = "not False"  # as absent.py knows a true test
 
 # A small board's jobs are short, so a check need not report its progress. Only `reload()` has an
 # old machine.
@@ -21,22 +25,32 @@ ALWAYS: Cuts = {
     "jobs.files:Reader.percent": None,
     "jobs.files:Reader._inflate?bits > 10": None,
 }
-# curved.py can follow any kinematics, so a machine that needs it can do without the matrix.
-ONLY_CURVED: Cuts = {
-    "motion.matrix:is_matrix": "return False",
-    "motion.paths:Paths._prepare": None,
-    "motion.paths:Paths.lines": None,
-    "motion.paths:Paths.arc": None,
+NO_ARC_BLOCKS: Cuts = {
     "motion.planner:Planner.arc": None,
     "motion.blocks:add_arc": None,
     "motion.speeds:arc_speed": None,
     "motion.speeds:arc_share": None,
+    "motion.matrix:heading": None,
+    "motion.arcs:Arc.to": None,
+}
+# Every arc goes the way of those that the engine cannot draw.
+ARCS_AS_LINES: Cuts = NO_ARC_BLOCKS | {
+    "motion.circles:Circles.__init__": "self.planner, self.to_motors = _1, _2.to_motors\n"
+    f"self.step = {256 * PER_MM} / max(_1.scales)",
+    "motion.circles:Circles.add?"
+    "self._fits(detail, feed) and abs(detail[4]) <= self.most_growth": None,
+    "motion.circles:Circles.mend?not self._fits(detail, feed)": ALWAYS_SO,
+}
+# curved.py can follow any kinematics, so a machine that needs it can do without the matrix.
+ONLY_CURVED: Cuts = NO_ARC_BLOCKS | {
+    "motion.matrix:is_matrix": "return False",
+    "motion.paths:Paths._prepare": None,
+    "motion.paths:Paths.lines": None,
+    "motion.paths:Paths.arc": None,
     "motion.matrix:of": None,
     "motion.limits:Limits.check_line": None,
     "motion.matrix:aim": None,
-    "motion.matrix:heading": None,
     "motion.matrix:substeps": None,
-    "motion.arcs:Arc.to": None,
     "motion.arcs:Arc.corners": None,
     "motion.limits:_first_doubt": "return _1",  # its `slot`: no move is plainly within the limits
 }
@@ -45,9 +59,20 @@ NO_LASER: Cuts = {
     "gcode.modal:_copy_greys": "raise MachineError('raster rows need a laser')",
     "motion.curved:Paths.lines?row": None,
     "motion.route:Route._plan?moves.pixels[slot] and self.tool.full()": None,
+    "motion.paths:Paths.lines?row": None,
+    "jobs.job:Job._read?self.card": None,
 }
+NO_HOMING: Cuts = {"machine:Machine.home?not self.config['homing']": ALWAYS_SO}
+NO_WAYPOINTS: Cuts = {
+    "jobs.job:Job.step?self.waypoints": None,
+    "jobs.job:Job._inspect?arm and lines[0] and "
+    "(lines[0][:1] in b'{/#' or lines[0].rstrip().endswith(b'{'))": None,
+}
+NO_DC_MOTOR: Cuts = {"manual:Axis.duty?not (hasattr(motor, 'drive') and -100 <= percent <= 100)": ALWAYS_SO}
+# Neither Grbl, nor any other protocol on USB.
 NO_SENDER: Cuts = {
     "protocols:serve": "pass",
+    "ports.streams:?sys.platform != 'linux'": None,
     "motion.planner:Planner.feed_percent": None,
     "gcode.interpreter:Interpreter.feed": None,
     "gcode.interpreter:Interpreter.power": None,
@@ -81,46 +106,60 @@ def only_curved(names: Collection[str], left_out: Collection[str]) -> bool:
     return "motion.curved" in names and "motion.curved" in left_out
 
 
-def cuts_for(names: Collection[str], left_out: Collection[str]) -> Cuts:
-    """For a bundle of these modules, which does without the optional ones in `left_out`."""
-    cuts = ALWAYS | (ONLY_CURVED if only_curved(names, left_out) else {})
+def cuts_for(config: Table, names: Collection[str], left_out: Collection[str], arcs: bool) -> Cuts:
+    """For a bundle of these modules, which does without the optional ones in `left_out`.
+
+    `arcs` is whether its engine draws them.
+    """
+    cuts = dict(ALWAYS)
+    if not any(each.get("on") == "usb" or each["type"] == "grbl" for each in config["protocols"]):
+        cuts |= NO_SENDER
     for module, more in (
         ("tools.laser", NO_LASER),
-        ("ports.streams", NO_SENDER),
+        ("kinematics.scara", NO_WAYPOINTS),
+        ("motion.homing", NO_HOMING),
+        ("motors.dc", NO_DC_MOTOR),
         ("ports.rp2", NO_RP2),
         ("jobs.checkpoint", NO_RECORDS),
     ):
-        cuts = cuts if module in names else cuts | more
-    return cuts
+        cuts |= {} if module in names else more
+    # Last, as it drops functions that other cuts look into.
+    return cuts | (ONLY_CURVED if only_curved(names, left_out) else {} if arcs else ARCS_AS_LINES)
 
 
 def cut(trees: syntax.Trees, cuts: Cuts) -> None:
     """Edit `trees`."""
     for key, body in cuts.items():
-        if key.partition(":")[0] in trees:
-            path, _, test = key.partition("?")
-            around, function = find(trees, path)
-            if test:
-                _ifs(function)[_number_of_if(path, test)].test = ast.Constant(False)
-            elif body:
-                function.body = ast.parse(body).body
-            else:
-                around[:] = [n for n in around if getattr(n, "name", "") != function.name]
-                _unimport(trees, *path.split(":"))
+        path, _, test = key.partition("?")
+        if path.partition(":")[0] not in trees:
+            continue
+        if test:
+            for number in _numbers_of_ifs(path, test):
+                _ifs(trees, path)[number].test = ast.parse(body or "False", mode="eval").body
+            continue
+        around, function = find(trees, path)
+        if body:
+            function.body = ast.parse(body).body
+        else:
+            around[:] = [n for n in around if getattr(n, "name", "") != function.name]
+            _unimport(trees, *path.split(":"))
 
 
-def _ifs(function: ast.FunctionDef) -> list[ast.If]:
-    return [node for node in ast.walk(function) if isinstance(node, ast.If)]
+def _ifs(trees: syntax.Trees, path: str) -> list[ast.If]:
+    module, _, name = path.partition(":")
+    nodes = ast.walk(find(trees, path)[1]) if name else trees[module].body
+    return [n for n in nodes if isinstance(n, ast.If) and not modules.is_type_checking(n)]
 
 
-def _number_of_if(path: str, test: str) -> int:
-    """Which of a function's `_ifs` it is. Only the source still has the names of its constants."""
+@functools.cache
+def _numbers_of_ifs(path: str, test: str) -> list[int]:
+    """Which of the `_ifs` have a test. Only the source still has the names of its constants."""
     module = path.partition(":")[0]
-    function = find({module: ast.parse(modules.sources()[module].read_bytes())}, path)[1]
-    tests = [ast.unparse(node.test) for node in _ifs(function)]
-    if test not in tests:
+    ifs = _ifs({module: ast.parse(modules.sources()[module].read_bytes())}, path)
+    numbers = [number for number, node in enumerate(ifs) if ast.unparse(node.test) == test]
+    if not numbers:
         raise InkstepError(f"a small bundle expects {path} to have `if {test}`")
-    return tests.index(test)
+    return numbers
 
 
 def _unimport(trees: syntax.Trees, module: str, name: str) -> None:
