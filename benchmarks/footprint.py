@@ -1,7 +1,8 @@
 """How much flash and heap each built-in machine takes: `footprint.py [MACHINE...]`.
 
 Flash is counted from the files that `inkstep install` writes. The heap is measured on the emulated
-Pico, if INKSTEP_PICO_UF2 names a stock image; that takes a few minutes a run.
+Pico, if INKSTEP_PICO_UF2 names a stock image; that takes up to a minute a machine.
+It fails if a machine that is meant for a Black Pill does not fit one, or does not run there.
 """
 
 import argparse
@@ -12,8 +13,8 @@ import sys
 import zlib
 
 from arm import answer_pings
-from measuring import verdict
 
+from inkstep.protocols.packets import MOVE, WORD, encode
 from inkstep_host import machines
 from inkstep_host.base import resources
 from inkstep_host.base.errors import InkstepError
@@ -24,7 +25,7 @@ from inkstep_host.machines.joints import kinematics_of
 from inkstep_host.virtual.emulator import BoardError, EmulatedPico
 
 KB = 1024
-FLASH_TARGET, HEAP_TARGET = 44 * KB, 64 * KB
+NEED_A_PICO = ("engraver", "laser", "servo-gantry")
 # 128 sectors, less FAT's boot sector, its table and its root folder.
 BLACK_PILL_FLASH = (128 - 1 - 1 - 32) * 512
 # _heap_end - _heap_start in MicroPython 1.28 for WEACT_F411_BLACKPILL, less the collector's tables.
@@ -104,6 +105,8 @@ while getattr(m.runner, "from_button", False):
     time.sleep_ms(20)
 m.wait()
 """
+# For each dialect, packets that make ten steps of Y.
+PACKETS = {"gantry": 10 * encode(MOVE, 1, 1, 0, 1), "stepper": 10 * encode(WORD, 4, 0)}
 _SWITCH_STEPS = 20  # from where the motors are at power-on
 
 
@@ -190,7 +193,8 @@ def whole_run(config: Table, contents: bundle.Contents, heap: int, fat: bool, pa
     said = pico.exec(f"m.run({path!r}); print(m.state, m.homed, m.motors.on, used())", 30)
     times = [time for time, _ in pico.duties("pen")]
     claim = f"{path} in {heap // KB} KB: {said.strip()}; pen down for {times[-1] - times[-2]:.2f} s"
-    return verdict(claim, said.startswith("idle True False"))
+    print(claim)
+    return said.startswith("idle True False")
 
 
 def heap_in_use(config: Table, contents: bundle.Contents, heap: int, fat: bool) -> tuple[int, int]:
@@ -225,7 +229,12 @@ def heap_in_use(config: Table, contents: bundle.Contents, heap: int, fat: bool) 
         run(SETTINGS % (30 + background))
         run(PROGRAM)
         run("; ".join(f"name_{background}_{i} = {i}" for i in range(10)))
-        if any(each["type"] == "button" for each in config["protocols"]):
+        protocols = [each["type"] for each in config["protocols"]]
+        for dialect in PACKETS.keys() & protocols:
+            pico.uart.write(PACKETS[dialect])
+            pico.run(1)
+            expect((end[0], end[1] + 10 / config["motors"][1]["steps_per_unit"]))
+        if "button" in protocols:
             pen_changes = len(pico.duties("pen"))
             for level in 0, None:
                 pico.drive("button", level)
@@ -240,19 +249,20 @@ def heap_in_use(config: Table, contents: bundle.Contents, heap: int, fat: bool) 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("machines", nargs="*", metavar="MACHINE")
-    parser.add_argument("--heap", type=int, metavar="KB", help="try only this size of heap")
+    parser.add_argument("--heap", type=int, metavar="KB", help="in place of a Black Pill's")
     parser.add_argument("--whole-run", metavar="JOB", help="only run jobs/JOB on arm, with homing")
     parser.add_argument("--fat", action="store_true", help="keep the files on FAT, not littlefs")
     args = parser.parse_args()
+    heap = args.heap * KB if args.heap else BLACK_PILL_HEAP
     if args.whole_run:
-        arm, heap = machines.load("arm"), args.heap * KB if args.heap else BLACK_PILL_HEAP
+        arm = machines.load("arm")
         fitted = for_black_pill(arm)
         return int(
             not (fitted and whole_run(arm, fitted[0], heap, args.fat, "jobs/" + args.whole_run))
         )
     names = args.machines or sorted(path.stem for path in resources.MACHINES.glob("*.toml"))
     configs = {name: machines.load(name) for name in names}
-    met, small = [], {}
+    small = {}
 
     print(f"{'KB of flash':14}{'Pico':>6}{'least':>7}  Black Pill")
     for name, config in configs.items():
@@ -271,31 +281,21 @@ def main() -> int:
         except InkstepError as error:
             note = str(error)
         print(f"{name:14}{full / KB:6.1f}{least / KB:7.1f}  {note}", flush=True)
-    for name in ("plotter", "arm"):
-        if name in configs:
-            fitted = small.get(name)
-            fits = bool(fitted and size(fitted[1]) <= FLASH_TARGET)
-            met.append(verdict(f"{name} installs on a Black Pill in at most 44 KB", fits))
+    met = [small.get(name) is not None for name in configs if name not in NEED_A_PICO]
 
     if not os.environ.get("INKSTEP_PICO_UF2"):
         print("The heap is not measured: INKSTEP_PICO_UF2 is not set.")
         return int(not all(met))
     for name, config in configs.items():
-        fitted = small.get(name)
-        if not fitted:
+        if not (fitted := small.get(name)):
             continue
-        heaps = [BLACK_PILL_HEAP, HEAP_TARGET] if name == "plotter" else [BLACK_PILL_HEAP]
-        for heap in [args.heap * KB] if args.heap else heaps:
-            claim, works = f"{name} works in {heap // KB} KB of heap", True
-            try:
-                opened, most = heap_in_use(config, fitted[0], heap, args.fat)
-                claim += f", using {opened / KB:.1f} KB when open and {most / KB:.1f} KB in a job"
-            except BoardError as error:
-                claim, works = f"{claim}: {str(error).strip().splitlines()[-1]}", False
-            if name in ("plotter", "arm"):
-                met.append(verdict(claim, works))
-            else:
-                print(f"{'yes' if works else 'no':7}{claim}", flush=True)
+        try:
+            opened, most = heap_in_use(config, fitted[0], heap, args.fat)
+            result = f"works, using {opened / KB:.1f} KB when open and {most / KB:.1f} KB in a job"
+        except (BoardError, TimeoutError) as error:
+            result = f"fails: {str(error).strip().splitlines()[-1]}"
+            met.append(False)
+        print(f"{name} in {heap // KB} KB of heap {result}", flush=True)
     return int(not all(met))
 
 

@@ -1,10 +1,12 @@
 """The module paths of earlier releases, which keep importing.
 
-A board does not get this file: the host writes it a stub for each row. Under CPython, `install`
-answers for them.
+On a board, loading.py calls `provide` when an import misses. A file for each would slow every other
+import, as littlefs reads through a whole folder to find a name. Under CPython, `install` answers.
 """
 
 import sys
+
+import inkstep
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,6 +43,19 @@ ALIASES = {
     "supervisor": "system.supervisor",
     "waypoints": "jobs.waypoints",
 }
+
+
+def provide(path: str) -> bool:
+    """If `path`, such as "inkstep.job", is an old one of an installed module, make it that."""
+    new = ALIASES.get(path[8:]) if path.startswith("inkstep.") and path not in sys.modules else None
+    # What only a small board needs leaves a module with nothing of its own.
+    module = new and inkstep.load("system" if new == "system.small" else new, True)
+    if module:
+        parent, _dot, child = path.rpartition(".")
+        __import__(parent)
+        sys.modules[path] = module
+        setattr(sys.modules[parent], child, module)
+    return bool(module)
 
 
 class _Importer:

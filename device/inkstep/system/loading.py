@@ -1,7 +1,10 @@
-"""Collects garbage while code is being loaded.
+"""Collects garbage while code is being loaded, and answers for the old paths in aliases.py.
 
 MicroPython never moves an object, and importing makes far more garbage than code. Left alone, the
 code would be strewn across the whole heap, and leave no large piece of it free.
+
+The imports within an import do not come through here, as the stack has no room for that. If one of
+them misses an old path, the outer import is made again once that path is there.
 """
 
 # mypy: disable-error-code="attr-defined"
@@ -14,7 +17,7 @@ from inkstep.compat import TYPE_CHECKING, const
 if TYPE_CHECKING:
     from typing import Any
 
-_MOST_GARBAGE = const(40000)  # bytes; each collection takes 20 ms
+_MOST_GARBAGE = const(80000)  # bytes; each collection takes 20 ms
 
 find: "Any" = builtins.__import__  # mounted.py puts its own here
 
@@ -27,9 +30,16 @@ def _import(name: str, *arguments: "Any") -> "Any":
         builtins.__import__ = find  # for the imports within this one
         gc.threshold(_MOST_GARBAGE)
         return find(name, *arguments)
+    except ImportError as error:
+        from inkstep.system import aliases
+
+        builtins.__import__ = _import  # type: ignore[assignment]
+        if not aliases.provide(str(error)[17:-1]):  # no module named 'NAME'
+            raise
     finally:
         gc.threshold(threshold)
         builtins.__import__ = _import  # type: ignore[assignment]
+    return _import(name, *arguments)
 
 
 builtins.__import__ = _import  # type: ignore[assignment]

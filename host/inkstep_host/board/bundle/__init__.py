@@ -148,7 +148,10 @@ def fullest(
     if heap_bytes >= SMALL_HEAP_BYTES:
         hopeful = fits(*choices[0]) or fits(*choices[1]) or fits(*choices[-1])
         return next(each for each in choices if fits(*each)) if hopeful else choices[-1]
-    first, *rest = (each for each in choices if each[0].jobs)
+    with_jobs = [each for each in choices if each[0].jobs]
+    if heap_bytes < _TINY_HEAP_BYTES and modules.by_packets(config):
+        with_jobs = with_jobs[-1:]  # whatever the flash holds, the heap has room for no more
+    first, *rest = with_jobs
     if fits(*first):
         return first
     if fitting := list(itertools.takewhile(lambda each: fits(*each), reversed(rest))):
@@ -196,8 +199,9 @@ def build(
 
 
 def _loose(names: Sequence[str], architecture: str) -> dict[str, bytes]:
-    """An .mpy file for each module, and for each of its old paths."""
-    texts = {name: prepared(name, True) for name in names} | stubs.files(names)
+    """An .mpy file for each module."""
+    texts = {name: prepared(name, True) for name in names}
+    texts[""] = redirect.with_start(texts[""], redirect.START_LOOSE)
     compiled = _compile(texts, architecture, True)
     return {PACKAGE + _member(name): data + marks.mark(name) for name, data in compiled.items()}
 
@@ -217,7 +221,7 @@ def _packed(
     """
     numbered, plain = contents.line_numbers, {}
     texts = {name: prepared(name, numbered) for name in (*names, modules.SMALL)}
-    texts[""] = texts[""][: texts[""].index("if sys.implementation.name")] + redirect.START
+    texts[""] = redirect.with_start(texts[""], redirect.START_PACKED)
     if not numbered:
         there, joined = frozenset(names), frozenset(resident if contents.joined else ())
         texts = {
@@ -237,8 +241,8 @@ def _packed(
         PACKAGE + "small.mpy": compiled.pop(modules.SMALL) + marks.mark(modules.SMALL),
     }
     members = {_member(name): data for name, data in compiled.items()}
-    used = (name for name in native if any(name in text for text in texts.values()))
-    members |= {f"native/{name}.mpy": native[name] for name in used}
+    code = " ".join([modules.ENGINE, *texts.values()])  # a cut may have been another's only user
+    members |= {f"native/{name}.mpy": data for name, data in native.items() if name in code}
 
     def take(*names: str) -> dict[str, bytes]:
         return {path: members.pop(path) for path in map(_member, names) if path in members}

@@ -21,8 +21,7 @@ def source_hash(module: str) -> str:
 
 
 def mark(module: str) -> bytes:
-    """For a module, or for a stub, which has no source."""
-    return _PREFIX + (source_hash(module) if module in sources() else "-" * HASH_DIGITS).encode()
+    return _PREFIX + source_hash(module).encode()
 
 
 def read(tail: bytes) -> str | None:

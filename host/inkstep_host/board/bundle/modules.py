@@ -11,6 +11,7 @@ from inkstep_host.base import resources
 from inkstep_host.machines.fields import Table
 
 SMALL = "system.small"
+ENGINE = "inkstep_engine"
 FAST_PATHS = "the engine's fast paths"
 # What a machine can draw without, in the order that a small board gives it up.
 OPTIONAL = {
@@ -19,7 +20,7 @@ OPTIONAL = {
     "the record of checked files": ("jobs.checked",),
     "Grbl's overrides": ("motion.overrides",),
     "merging tiny lines": ("motion.merge",),
-    "reload()": ("system.live", "system.loading", "system.mounted"),
+    "reload()": ("system.live", "system.loading", "system.mounted", "system.aliases"),
     "other kinematics": ("motion.curved",),
     "backlash": ("motion.backlash",),
     "manual moves": ("manual",),
@@ -96,14 +97,13 @@ def needed(
     used = dict.fromkeys(left_out(without), False)
     used |= {"motion.homing": bool(config["homing"]), "protocols": bool(config["protocols"])}
     used["jobs.runner"] = jobs or not by_packets(config)
-    used["system.aliases"] = False  # a board gets stubs
     used["ports.streams"] = any(each.get("on") for each in config["protocols"])
     if any(motor["backlash"] for motor in config["motors"]):
         wanted.append("motion.backlash")
     if used.get("manual", True):  # only people load it
         wanted.append("manual")
     chosen: set[str] = set()
-    others = {"inkstep_engine"}
+    others = {ENGINE}
     while wanted:
         name = wanted.pop()
         if name in chosen or name not in sources() or not _runs_on(name, chip):

@@ -1,4 +1,4 @@
-"""Leaves the functions that only build a machine on the flash, in a few passing modules.
+"""Leaves seldom called functions, as those that build a machine, on the flash, in passing modules.
 
     class Planner:                          class Planner:
         def __init__(self, ...): ...   ->       __init__ = _paged(103)
@@ -38,7 +38,7 @@ PAGES = {
 }
 IN_A_JOB = "p9"  # the only page that may be called for while a job is read
 # With both packets and job files the heap needs these too, though they cost flash and some time.
-# None is called for a packet.
+# None is called for a move.
 CROWDED_PAGES = PAGES | {
     "p5": """
         protocols:start protocols:_add ports.streams:uart protocols.packets:Decoder.__init__
@@ -51,7 +51,7 @@ CROWDED_PAGES = PAGES | {
         motion.moves:Moves.__init__ motion.moves:Moves.clear_greys
     """,
     "p7": """
-        machine:Machine.zero motion.calls:Calls.polyline protocols.packets:encode
+        machine:Machine.zero motion.calls:Calls.polyline
         manual:centre manual:Axis.turn manual:Axis.turn_to manual:Axis.release
     """,
     "p8": "motors.coils:Motor.__init__",

@@ -6,8 +6,14 @@ import re
 
 from inkstep_host.board.bundle import modules
 
-# For the end of the package's own file.
-START = "from inkstep import small\nsmall.start(__path__)\n"
+# For the end of the package's own file, so that old paths import before `inkstep.open()`.
+START_LOOSE = "from inkstep.system import loading\n"
+START_PACKED = "from inkstep import small\nsmall.start(__path__)\n"
+
+
+def with_start(source: str, start: str) -> str:
+    """The package's own `source`, with `start` in place of its ending for CPython."""
+    return source[: source.index("if sys.implementation.name")] + start
 
 
 @functools.cache

@@ -1,4 +1,7 @@
-"""The tiny modules that keep released module paths importing on a board."""
+"""The tiny modules that keep released module paths importing where system/loading.py does not.
+
+That is from an archive, and on a virtual board that runs the source files.
+"""
 
 from collections.abc import Collection
 

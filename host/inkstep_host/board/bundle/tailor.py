@@ -68,7 +68,9 @@ NO_WAYPOINTS: Cuts = {
     "jobs.job:Job._inspect?arm and lines[0] and "
     "(lines[0][:1] in b'{/#' or lines[0].rstrip().endswith(b'{'))": None,
 }
-NO_DC_MOTOR: Cuts = {"manual:Axis.duty?not (hasattr(motor, 'drive') and -100 <= percent <= 100)": ALWAYS_SO}
+NO_DC_MOTOR: Cuts = {
+    "manual:Axis.duty?not (hasattr(motor, 'drive') and -100 <= percent <= 100)": ALWAYS_SO
+}
 # Neither Grbl, nor any other protocol on USB.
 NO_SENDER: Cuts = {
     "protocols:serve": "pass",
