@@ -25,26 +25,22 @@ PAGES = {
         kinematics.scara:Kinematics.__init__ ports.rp2:Port.reserve
     """,
     "p3": """
-        motors:Motors.__init__ motors.stepdir:Motor.__init__ tools.pen:Tool.__init__
-        motion.engine:Engine.wire motion.engine:Engine.wire_tool ports.base:Base.adopt
-        ports.rp2:Port.claim ports.rp2:Port.tool_output
-        ports.stm32:Port.claim ports.stm32:Port.tool_output
+        motors:Motors.__init__ motors.stepdir:Motor.__init__ motion.engine:Engine.wire
+        ports.base:Base.adopt ports.rp2:Port.claim ports.stm32:Port.claim
     """,
     "p4": """
         sensors.switch:Switch.__init__ sensors.limits:Limits.__init__ sensors.kill:Sensor.__init__
         sensors.range:Sensor.__init__ system.supervisor:Supervisor.interlock
         motion.engine:Engine.add_switch protocols.button:Protocol.__init__ protocols.button:newest
     """,
-}
-IN_A_JOB = "p9"  # the only page that may be called for while a job is read
-# With both packets and job files the heap needs these too, though they cost flash and some time.
-# None is called for a move.
-CROWDED_PAGES = PAGES | {
     "p5": """
-        protocols:start protocols:_add ports.streams:uart protocols.packets:Decoder.__init__
-        protocols.packets.dialect:Dialect.__init__ protocols.packets.gantry:Protocol.__init__
-        protocols.packets.stepper:Protocol.__init__ manual:Axis.__init__
+        tools.pen:Tool.__init__ motion.engine:Engine.wire_tool
+        ports.rp2:Port.tool_output ports.stm32:Port.tool_output
     """,
+}
+IN_A_JOB = "p10"  # the only page that may be called for while a job is read
+# With packets beside job files the heap needs these too, though they cost flash and some time.
+CROWDED_PAGES = PAGES | {
     "p6": """
         jobs.job:Job.__init__ jobs.rehearsal:Rehearsal.__init__ jobs.files:Reader.__init__
         gcode.interpreter:Interpreter.__init__ gcode.interpreter:Interpreter.set_max_power
@@ -54,7 +50,12 @@ CROWDED_PAGES = PAGES | {
         machine:Machine.zero motion.calls:Calls.polyline
         manual:centre manual:Axis.turn manual:Axis.turn_to manual:Axis.release
     """,
-    "p8": "motors.coils:Motor.__init__",
+    "p8": """
+        protocols:start protocols:_add ports.streams:uart protocols.packets:Decoder.__init__
+        protocols.packets.dialect:Dialect.__init__ protocols.packets.gantry:Protocol.__init__
+        protocols.packets.stepper:Protocol.__init__ manual:Axis.__init__
+    """,
+    "p9": "motors.coils:Motor.__init__",
     IN_A_JOB: """
         gcode.codes:set_offset gcode.codes:go_to_start gcode.codes:shift
         gcode.interpreter:Interpreter.nanometres

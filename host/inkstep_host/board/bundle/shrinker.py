@@ -47,6 +47,7 @@ def _shrink(
     tailor.cut(trees, dict(cuts))
     tailor.share_values(trees)
     tailor.let_go(trees)
+    tailor.drop_interpreter(trees)
 
     def fixed() -> set[str]:
         return {*kept.for_others(), *joiner.OWN_NAMES, *kept.by_string(trees.values())}

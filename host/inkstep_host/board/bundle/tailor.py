@@ -192,6 +192,13 @@ def let_go(trees: syntax.Trees) -> None:
             last.body += ast.parse(source).body
 
 
+def drop_interpreter(trees: syntax.Trees) -> None:
+    """Edit `trees`, so that a job that has ended does not keep its interpreter on the heap."""
+    path = "jobs.runner:Runner.feed"
+    for number in _numbers_of_ifs(path, "not going") if "jobs.runner" in trees else ():
+        _ifs(trees, path)[number].body += ast.parse("self.job.interpreter = None").body
+
+
 def find(trees: syntax.Trees, path: str) -> tuple[list[ast.stmt], ast.FunctionDef]:
     """A function, after the statements that it is among."""
     module, _, names = path.partition(":")
