@@ -1,5 +1,6 @@
 """Bundles of every size, run in MicroPython, and the UF2 files that carry them."""
 
+import math
 import re
 import struct
 import sys
@@ -51,6 +52,32 @@ def test_the_fullest_joined_bundle_compiles_for_a_black_pill(name):
     files = bundle.build(machines.load(name), boards.load("blackpill"), "armv6m", contents)
     index = zlib.decompressobj(-10).decompress(files[bundle.ARCHIVE][3:])
     assert b" /joined:" in index
+
+
+@pytest.mark.parametrize("name", ["gantry", "stepper"])
+def test_on_a_black_pills_heap_packets_and_job_files_leave_room_for_no_more(name):
+    config, heap = machines.load(name), 85 * 1024
+    contents = bundle.fullest(heap, config, lambda contents, spare: True)[0]
+    assert contents.jobs and contents.without == len(modules.OPTIONAL)
+    assert "the engine's arcs" in contents.left_out(config)
+    without_room = bundle.fullest(heap, config, lambda contents, spare: not contents.jobs)[0]
+    assert "job files" in without_room.left_out(config)
+
+
+def test_the_smallest_gantry_draws_round_arcs_and_reaches_its_paged_code(tmp_path):
+    job = b"G0 X10 Y0\nG92 X0\nG3 X0 I-10 F1200\nG92.1\nG10 L2 P1 Y5\nG0 Y1\nG28 X10\n"
+    script = """
+from inkstep.manual import Axis
+inkstep.small.small_heap = True
+m.zero(); m.run("jobs/a"); report(*m.position)
+Axis(m, "y").turn(90); m.wait(); report(*m.position)
+report([name for name in __import__("sys").modules if name[8:9] == "p" and name[9:].isdigit()])
+"""
+    with installed(tmp_path, machines.load("gantry"), bundle.CHOICES[-1], {"jobs/a": job}) as board:
+        assert support.run(board, script) == [[0, 6], [0, 16], []]
+    circle = max((path.points for path in board.rig.trace.paths()), key=len)
+    below = [math.hypot(x, y) for x, y in circle if y < -0.5]
+    assert len(below) > 100 and below == pytest.approx([10] * len(below), abs=0.15)
 
 
 def smallest_plotter(tmp_path, extra=None):

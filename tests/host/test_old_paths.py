@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import support
+from board_support import bench
 from grbl_support import machine_with_grbl
 from host.test_bundle import installed
 from inkstep.system.aliases import ALIASES
@@ -63,6 +64,46 @@ def test_on_an_installed_board(tmp_path, kind):
     loaded = f"report([name for name in __import__('sys').modules if name in {old}])\n"
     with installed(tmp_path, config, contents) as board:
         assert support.run(board, loaded + importing(names) + USE) == [[], *USED]
+
+
+def test_with_no_file_for_them_they_import_before_open_and_within_other_imports(tmp_path):
+    edited = (resources.FIRMWARE / "motion/maths.py").read_text()
+    edited += "from inkstep import storage\nfrom inkstep.settings import load\n"
+    script = """
+import inkstep.supervisor
+from inkstep import job
+from inkstep.protocols.grbl_checked import seal
+print(inkstep.supervisor.__name__, job.__name__, seal(b"a")[:2].decode())
+m = inkstep.open()
+for _ in range(2):
+    maths = inkstep.load("motion.maths")
+    print(maths.storage.__name__, maths.load()["name"] == m.config["name"])
+    inkstep.reload()
+try:
+    import inkstep.protocols.servo
+except ImportError as error:
+    print(error)
+"""
+    extra = {"lib/inkstep/motion/maths.py": edited.encode()}
+    with installed(tmp_path, machine_with_grbl(), bundle.CHOICES[0], extra) as board:
+        assert board.run(script).splitlines() == [
+            "inkstep.system.supervisor inkstep.jobs.runner a*",
+            *["inkstep.system.storage True"] * 2,
+            "no module named 'inkstep.protocols.servo'",
+        ]
+
+
+def test_an_install_removes_the_files_that_stood_for_them(tmp_path):
+    with bench(tmp_path / "root") as board:
+        stub = board.root / "lib/inkstep/supervisor.mpy"
+        stub.parent.mkdir(parents=True)
+        stub.write_bytes(b"M\ninkstep --------")
+        assert board.inkstep("install") == 0
+        left = {
+            edits.module_of(path.relative_to(board.root).as_posix())
+            for path in stub.parent.rglob("*")
+        }
+        assert "machine" in left and not left & set(modules.moved())
 
 
 @pytest.mark.parametrize(

@@ -342,6 +342,20 @@ def test_a_cut_drops_a_function_with_its_imports_and_names_one_that_is_missing()
         tailor.cut(trees, {"a:A.h": None})
 
 
+def test_a_cut_settles_an_if_either_way():
+    trees = {
+        name: syntax.bare(compiler.prepared(name, False)) for name in ("machine", "ports.streams")
+    }
+    on_a_chip = {"ports.streams:?sys.platform != 'linux'": None}
+    tailor.cut(trees, tailor.NO_HOMING | on_a_chip)
+    absent.fold(trees, (), ())
+    (only,) = tailor.find(trees, "machine:Machine.home")[1].body
+    assert "no switches" in ast.unparse(only)
+    assert "inkstep_stdin" not in syntax.unparse(trees["ports.streams"])
+    with pytest.raises(InkstepError, match="`if never`"):
+        tailor.cut(trees, {"machine:Machine.home?never": None})
+
+
 def samples():
     chance = random.Random(1)
     block = chance.randbytes(1024)

@@ -48,8 +48,9 @@ ALIASES = {
 def provide(path: str) -> bool:
     """If `path`, such as "inkstep.job", is an old one of an installed module, make it that."""
     new = ALIASES.get(path[8:]) if path.startswith("inkstep.") and path not in sys.modules else None
-    # What only a small board needs leaves a module with nothing of its own.
-    module = new and inkstep.load("system" if new == "system.small" else new, True)
+    if new == "system.small":  # what only a small board needs leaves an empty module
+        new = "system"
+    module = new and inkstep.load(new, True)
     if module:
         parent, _dot, child = path.rpartition(".")
         __import__(parent)

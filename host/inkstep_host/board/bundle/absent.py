@@ -24,12 +24,27 @@ def fold(trees: syntax.Trees, absent: Collection[str], kept: Collection[str]) ->
     """Edit `trees`. `absent` has the modules left out, and `kept` the names that others use."""
     for tree in trees.values():
         _Imports(trees, absent).visit(tree)
-    changed = True
+    # A module is looked at again only if it has changed, or what is known of its attributes has.
+    nodes = {name: _telling(tree) for name, tree in trees.items()}
+    changed, attributes, members = set(trees), set[str](), set[str]()
     while changed:
-        folder = _Folder(trees, kept)
-        for tree in trees.values():
-            folder.visit(tree)
-        changed = folder.changed
+        folder = _Folder([node for each in nodes.values() for node in each], kept)
+        news = (folder.attributes ^ attributes) | (folder.members ^ members)
+        attributes, members = folder.attributes, folder.members
+        for name, tree in trees.items():
+            if name in changed or any(getattr(node, "attr", "") in news for node in nodes[name]):
+                folder.changed = False
+                folder.visit(tree)
+                changed.discard(name)
+                if folder.changed:
+                    changed.add(name)
+                    nodes[name] = _telling(tree)
+
+
+def _telling(tree: ast.Module) -> list[ast.AST]:
+    """The nodes that have a say in which attributes are always false."""
+    kinds = (ast.Module, ast.ClassDef, ast.Global, ast.Attribute, ast.Assign)
+    return [node for node in syntax.walk(tree) if isinstance(node, kinds)]
 
 
 class _Imports(ast.NodeTransformer):
@@ -37,6 +52,9 @@ class _Imports(ast.NodeTransformer):
 
     def __init__(self, present: syntax.Trees, absent: Collection[str]) -> None:
         self.present, self.absent = present, absent
+
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        return node  # the inherited one is slow
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         match node:
@@ -109,16 +127,25 @@ def _pairs(target: ast.expr, value: ast.expr) -> Iterator[tuple[ast.expr, ast.ex
         yield target, value
 
 
+def _bound_once(node: ast.FunctionDef) -> set[str]:
+    counts = Counter(syntax.bindings(node) + syntax.imported(node))
+    single = {name for name, count in counts.items() if count == 1}
+    for each in syntax.walk(node):  # a function within may have its own, or change this one
+        if each is not node and isinstance(each, (*syntax.FUNCTIONS, ast.ClassDef)):
+            single -= {name.id for name in syntax.walk(each) if isinstance(name, ast.Name)}
+    return single
+
+
 class _Folder(ast.NodeTransformer):
     """One round of simplifying what depends on names that are always false."""
 
-    def __init__(self, trees: syntax.Trees, kept: Collection[str]) -> None:
+    def __init__(self, nodes: list[ast.AST], kept: Collection[str]) -> None:
         self.changed = False
         self.locals: set[str] = set()  # the function's variables that are always false
         self.nones: set[str] = set()  # those of them that are None
         self.members: set[str] = set()  # among these are the properties, which may have effects
         stores: Counter[str] = Counter()
-        for node in (node for tree in trees.values() for node in syntax.walk(tree)):
+        for node in nodes:
             if isinstance(node, (ast.Module, ast.ClassDef)):
                 self.members |= {*syntax.bindings(node), *syntax.imported(node)}
             elif isinstance(node, ast.Global):
@@ -144,18 +171,13 @@ class _Folder(ast.NodeTransformer):
         return _is_false(node) or (isinstance(node, ast.Name) and node.id in self.locals)
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        counts = Counter(syntax.bindings(node) + syntax.imported(node))
-        single = {name for name, count in counts.items() if count == 1}
-        for each in syntax.walk(node):  # a function within may have its own, or change this one
-            if each is not node and isinstance(each, (*syntax.FUNCTIONS, ast.ClassDef)):
-                single -= {name.id for name in syntax.walk(each) if isinstance(name, ast.Name)}
         outer, self.locals, self.nones = (self.locals, self.nones), set(), set()
-        for each in syntax.scope(node):
+        for each in syntax.scope(node, ast.expr):
             for target, value in _assigned(each):
                 if (
                     isinstance(target, ast.Name)
-                    and target.id in single
                     and self.false(_last(value))
+                    and target.id in _bound_once(node)
                 ):
                     self.locals.add(target.id)
                     self.nones |= {target.id} if ast.unparse(value) == "None" else set()

@@ -15,10 +15,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.board.bundle.syntax import (
     FUNCTIONS,
+    StatementTransformer,
     bindings,
     imported,
     read_by_class,
     scope,
+    statements,
     unparse,
     walk,
 )
@@ -78,7 +80,7 @@ def join(
     return result
 
 
-class _Splitter(ast.NodeTransformer):
+class _Splitter(StatementTransformer):
     """Gives each imported name a statement, and each firmware module a `from`."""
 
     def visit_Import(self, node: ast.Import) -> list[ast.stmt]:
@@ -111,7 +113,8 @@ def _source(node: ast.Import | ast.ImportFrom) -> tuple[Origin, str]:
 
 
 def _imports(node: ast.AST) -> list[tuple[Origin, str]]:
-    return [_source(n) for n in scope(node) if isinstance(n, (ast.Import, ast.ImportFrom))]
+    nodes = scope(node, ast.expr)
+    return [_source(each) for each in nodes if isinstance(each, (ast.Import, ast.ImportFrom))]
 
 
 def _in_order(trees: dict[str, ast.Module]) -> dict[str, ast.Module]:
@@ -134,7 +137,7 @@ def _in_order(trees: dict[str, ast.Module]) -> dict[str, ast.Module]:
 def _origins(trees: dict[str, ast.Module]) -> Origins:
     origins: Origins = {}
     for module, tree in trees.items():
-        shared = (node.names for node in walk(tree) if isinstance(node, ast.Global))
+        shared = (node.names for node in statements(tree) if isinstance(node, ast.Global))
         own = [*bindings(tree), *(name for names in shared for name in names)]
         origins[module] = found = {name: (module, name) for name in own}
         for origin, name in _imports(tree):
@@ -200,7 +203,7 @@ def _fixed_imports(node: ast.AST, origins: Origins) -> dict[str, Origin]:
     return {name: origin for name, origin in found if origin and counts[name] == 1}
 
 
-class _Redirector(ast.NodeTransformer):
+class _Redirector(StatementTransformer):
     """Points a separate module's imports of joined modules at the joined one."""
 
     def __init__(self, origins: Origins, names: dict[Origin, str]) -> None:

@@ -24,6 +24,8 @@ def with_loads(source: str, module: str, installed: frozenset[str], joined: froz
     without a missing one, the import stays, to raise its ImportError. So does one of `joined`
     modules, which the joiner settles.
     """
+    if not re.search(r"(?m)^ +from inkstep", source):
+        return _with_package(source, module)
     tree, lines = ast.parse(source), source.splitlines()
     load = "inkstep.load" if module else "load"
     guarded = {
@@ -83,6 +85,7 @@ def with_kept_blocks(source: str, module: str) -> str:
     return _with_package(source, module)
 
 
+@functools.cache
 def _with_package(source: str, module: str) -> str:
     """`source` with an import of `inkstep`, if it has come to need one."""
     nodes = ast.walk(ast.parse(source))

@@ -1,6 +1,7 @@
 """The steps that make a bundle small, in their order. Each has its own module."""
 
 import functools
+import gc
 from collections.abc import Mapping, Sequence
 
 from inkstep_host.board.bundle import (
@@ -29,7 +30,13 @@ def shrink(
 ) -> dict[str, str]:
     """As `joiner.join`, for all of a bundle's modules, with what they can do without taken out."""
     lists = tuple(members), tuple(stubs), tuple(cuts.items()), tuple(pages.items())
-    return dict(_shrink(tuple(texts.items()), *lists))
+    collecting = gc.isenabled()
+    gc.disable()  # the trees have no cycles, and looking through them for any is slow
+    try:
+        return dict(_shrink(tuple(texts.items()), *lists))
+    finally:
+        if collecting:
+            gc.enable()
 
 
 @functools.lru_cache(32)

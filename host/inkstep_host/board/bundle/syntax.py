@@ -11,12 +11,15 @@ _WITHOUT_MORE = (ast.Name, ast.Constant, ast.ClassDef, *FUNCTIONS)  # of the sam
 Trees = dict[str, ast.Module]  # by the module's name within the package
 
 
-def scope(node: ast.AST) -> Iterator[ast.AST]:
-    """The nodes in a module, class or function, without the insides of those nested in it."""
-    waiting = _children(node)[::-1]
+def scope(node: ast.AST, *closed: type) -> Iterator[ast.AST]:
+    """The nodes in a module, class or function, without the insides of those nested in it.
+
+    Nor does it look into those of the `closed` types.
+    """
+    waiting, closed = _children(node)[::-1], _WITHOUT_MORE + closed
     while waiting:
         yield (child := waiting.pop())
-        if not isinstance(child, _WITHOUT_MORE):
+        if not isinstance(child, closed):
             waiting += _children(child)[::-1]
 
 
@@ -27,6 +30,25 @@ def walk(node: ast.AST) -> list[ast.AST]:
         if type(each) not in (ast.Name, ast.Constant):
             found += _children(each)
     return found
+
+
+def statements(node: ast.AST) -> list[ast.AST]:
+    """As `walk`, without the expressions."""
+    found = [node]
+    for each in found:
+        for field in "body", "handlers", "cases", "orelse", "finalbody":
+            found += getattr(each, field, ())
+    return found
+
+
+class StatementTransformer(ast.NodeTransformer):
+    """Saves the time of looking into expressions."""
+
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        return node if isinstance(node, ast.expr) else super().generic_visit(node)
+
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        return node  # the inherited one is slow
 
 
 def _children(node: ast.AST) -> list[ast.AST]:
@@ -57,7 +79,7 @@ def bindings(node: ast.AST) -> list[str]:
 
 def imported(node: ast.AST) -> list[str]:
     """The names that a module, class or function binds by importing."""
-    aliases = (each for each in scope(node) if isinstance(each, ast.alias))
+    aliases = (each for each in scope(node, ast.expr) if isinstance(each, ast.alias))
     return [each.asname or each.name.partition(".")[0] for each in aliases]
 
 
@@ -80,18 +102,19 @@ def text_of(node: ast.AST) -> str | None:
 
 def unparse(tree: ast.Module) -> str:
     """Source that compiles well. This uses `tree` up."""
-    for node in walk(tree)[::-1]:
-        if isinstance(node, (ast.stmt, ast.ExceptHandler)) and getattr(node, "body", None) == []:
-            node.body = [ast.Pass()]  # type: ignore[union-attr]
+    for node in statements(tree)[:0:-1]:
+        node.lineno = 0  # type: ignore[attr-defined]  # `ast.unparse` wants one
+        if getattr(node, "body", None) == []:
+            node.body = [ast.Pass()]  # type: ignore[attr-defined]
         if isinstance(node, ast.Try) and not (node.handlers or node.finalbody):
             node.finalbody = [ast.Pass()]
         if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple) and node.value.elts:
             # In brackets, `a, b = b, a` would build a tuple.
             node.value = ast.Name(ast.unparse(node.value)[1:-1])
-    return ast.unparse(ast.fix_missing_locations(tree)) + "\n"
+    return ast.unparse(tree) + "\n"
 
 
-class _Bare(ast.NodeTransformer):
+class _Bare(StatementTransformer):
     def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
         return None if isinstance(node.value, ast.Constant) else node
 
