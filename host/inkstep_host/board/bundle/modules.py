@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from inkstep.system.aliases import ALIASES
-from inkstep.system.small import PASSING
 from inkstep_host import machines
 from inkstep_host.base import resources
 from inkstep_host.machines import plugins
 from inkstep_host.machines.fields import Table
 
 SMALL = "system.small"
+ENGINE = "inkstep_engine"
 FAST_PATHS = "the engine's fast paths"
 _HOOKS = (
     *("hooks", "motion.hooked", "gcode.own", "system.hooked", "system.plugins"),
@@ -25,7 +25,7 @@ OPTIONAL = {
     "the record of checked files": ("jobs.checked",),
     "Grbl's overrides": ("motion.overrides",),
     "merging tiny lines": ("motion.merge",),
-    "reload()": ("system.live", "system.loading", "system.mounted", *_HOOKS),
+    "reload()": ("system.live", "system.loading", "system.mounted", "system.aliases", *_HOOKS),
     "other kinematics": ("motion.curved",),
     "backlash": ("motion.backlash",),
     "manual moves": ("manual",),
@@ -34,6 +34,18 @@ OPTIONAL = {
     "the button": ("protocols.button",),
     "Grbl's $ settings": ("protocols.grbl.settings",),
 }
+# A small heap drops these after each use.
+PASSING = (
+    "system.settings",
+    "system.storage",
+    "system.assembly",
+    "jobs.waypoints",
+    "motion.spline",
+    "motion.homing",
+    "ports.rp2_program",
+    "protocols.grbl.commands",
+    "protocols.grbl.settings",
+)
 _FAMILIES = ("rp2040", "rp2350", "rp2", "stm32", "virtual")
 
 
@@ -93,14 +105,13 @@ def needed(
     used = dict.fromkeys(left_out(without), False)
     used |= {"motion.homing": bool(config["homing"]), "protocols": bool(config["protocols"])}
     used["jobs.runner"] = jobs or not by_packets(config)
-    used["system.aliases"] = False  # a board gets stubs
     used["ports.streams"] = any(each.get("on") for each in config["protocols"])
     if any(motor["backlash"] for motor in config["motors"]):
         wanted.append("motion.backlash")
     if used.get("manual", True):  # only people load it
         wanted.append("manual")
     chosen: set[str] = set()
-    others = {"inkstep_engine"}
+    others = {ENGINE}
     while wanted:
         name = wanted.pop()
         if name in chosen or name not in sources() or not _runs_on(name, chip):
@@ -114,10 +125,10 @@ def needed(
     return sorted(chosen), others
 
 
-def resident(config: Table, chip: str) -> list[str]:
+def resident(config: Table, chip: str, jobs: bool = True) -> list[str]:
     """The modules that a small board keeps loaded, each after those that it imports."""
-    apart = {"", "compat", "errors", *PASSING.split()}
-    names = needed(config, chip, len(OPTIONAL))[0]
+    apart = {"", "compat", "errors", *PASSING}
+    names = needed(config, chip, len(OPTIONAL), jobs)[0]
     found: list[str] = []
 
     def add(name: str) -> None:
@@ -129,8 +140,7 @@ def resident(config: Table, chip: str) -> list[str]:
                 found.append(name)
 
     for name in names:
-        if not by_packets(config) or name.partition(".")[0] not in ("jobs", "gcode"):
-            add(name)
+        add(name)
     return found
 
 

@@ -3,13 +3,17 @@
 import ast
 import functools
 import re
-from collections.abc import Collection
 
-from inkstep.system.small import PASSING
 from inkstep_host.board.bundle import modules
 
-# For the end of the package's own file.
-START = "from inkstep import small\nsmall.start(__path__)\n"
+# For the end of the package's own file, so that old paths import before `inkstep.open()`.
+START_LOOSE = "from inkstep.system import loading\n"
+START_PACKED = "from inkstep import small\nsmall.start(__path__)\n"
+
+
+def with_start(source: str, start: str) -> str:
+    """The package's own `source`, with `start` in place of its ending for CPython."""
+    return source[: source.index("if sys.implementation.name")] + start
 
 
 @functools.cache
@@ -20,6 +24,8 @@ def with_loads(source: str, module: str, installed: frozenset[str], joined: froz
     without a missing one, the import stays, to raise its ImportError. So does one of `joined`
     modules, which the joiner settles.
     """
+    if not re.search(r"(?m)^ +from inkstep", source):
+        return _with_package(source, module)
     tree, lines = ast.parse(source), source.splitlines()
     load = "inkstep.load" if module else "load"
     guarded = {
@@ -42,7 +48,7 @@ def with_loads(source: str, module: str, installed: frozenset[str], joined: froz
         for alias, (name, attribute) in zip(node.names, found, strict=True):
             value = f"{load}({name!r})" if name else "inkstep"
             variable = alias.asname or alias.name
-            uses = _uses(tree, node, variable) if name in PASSING.split() else []
+            uses = _uses(tree, node, variable) if name in modules.PASSING else []
             if len(uses) == 1:  # a variable would keep the module on the heap
                 row, start, end = uses[0].lineno - 1, uses[0].col_offset, uses[0].end_col_offset
                 text = lines[row].encode()
@@ -69,12 +75,6 @@ def _meaning(source: str, name: str) -> tuple[str, str]:
     return (whole, "") if whole in modules.sources() else (package, f".{name}")
 
 
-def with_passing(source: str, installed: Collection[str]) -> str:
-    """The `source` of system/small.py, with only the `installed` modules in its list."""
-    names = " ".join(name for name in PASSING.split() if name in installed)
-    return re.sub(r"(?ms)^PASSING = \(.*?\)", f"PASSING = {names!r}", source)
-
-
 @functools.cache
 def with_kept_blocks(source: str, module: str) -> str:
     """`source` with its files and inflaters opened where the last ones were."""
@@ -85,6 +85,7 @@ def with_kept_blocks(source: str, module: str) -> str:
     return _with_package(source, module)
 
 
+@functools.cache
 def _with_package(source: str, module: str) -> str:
     """`source` with an import of `inkstep`, if it has come to need one."""
     nodes = ast.walk(ast.parse(source))

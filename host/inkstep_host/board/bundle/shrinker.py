@@ -1,6 +1,7 @@
 """The steps that make a bundle small, in their order. Each has its own module."""
 
 import functools
+import gc
 from collections.abc import Mapping, Sequence
 
 from inkstep_host.board.bundle import (
@@ -21,10 +22,21 @@ _SET_BY_FIRMWARE = {"tracker", "retention"}
 
 
 def shrink(
-    texts: Mapping[str, str], members: Sequence[str], stubs: Sequence[str], cuts: tailor.Cuts
+    texts: Mapping[str, str],
+    members: Sequence[str],
+    stubs: Sequence[str],
+    cuts: tailor.Cuts,
+    pages: Mapping[str, str],
 ) -> dict[str, str]:
     """As `joiner.join`, for all of a bundle's modules, with what they can do without taken out."""
-    return dict(_shrink(tuple(texts.items()), tuple(members), tuple(stubs), tuple(cuts.items())))
+    lists = tuple(members), tuple(stubs), tuple(cuts.items()), tuple(pages.items())
+    collecting = gc.isenabled()
+    gc.disable()  # the trees have no cycles, and looking through them for any is slow
+    try:
+        return dict(_shrink(tuple(texts.items()), *lists))
+    finally:
+        if collecting:
+            gc.enable()
 
 
 @functools.lru_cache(32)
@@ -33,14 +45,16 @@ def _shrink(
     members: tuple[str, ...],
     stubs: tuple[str, ...],
     cuts: tuple[tuple[str, str | None], ...],
+    pages: tuple[tuple[str, str], ...],
 ) -> dict[str, str]:
     trees = {name: syntax.bare(text) for name, text in texts}
     for name, tree in trees.items():
         bytecode.without_viper(tree, name)
-    pager.mark({name: trees[name] for name in members})
+    pager.mark({name: trees[name] for name in members}, dict(pages))
     tailor.cut(trees, dict(cuts))
     tailor.share_values(trees)
     tailor.let_go(trees)
+    tailor.drop_interpreter(trees)
 
     def fixed() -> set[str]:
         return {*kept.for_others(), *joiner.OWN_NAMES, *kept.by_string(trees.values())}
