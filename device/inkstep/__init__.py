@@ -16,7 +16,6 @@ __version__ = "0.1.0"
 
 # Where machine.json and jobs/ are. `mpremote mount` changes the working folder later.
 ROOT = os.getcwd().rstrip("/") + "/"
-_plain_help = getattr(__import__("builtins"), "help", print)
 
 
 class Handle:
@@ -140,15 +139,9 @@ def reload() -> None:
 
 def help(*topic: object) -> None:
     """List the calls and the hooks. For any topic but the machine, it is MicroPython's `help`."""
-    if topic and not (topic[0] is Handle.machine or isinstance(topic[0], Handle)):
-        _plain_help(*topic)
-        return
-    try:
-        from inkstep.system import guide
-    except ImportError:
-        print("see docs/api.md")
-    else:
-        guide.show()
+    from inkstep.system import guide
+
+    guide.show(*topic)
 
 
 def serve() -> None:

@@ -69,14 +69,14 @@ class Runner:
 
     def feed(self) -> bool:
         """Read and plan a few more lines, and return whether the job goes on."""
-        machine, going = self.machine, False
+        machine, gcode, going = self.machine, self.job.interpreter, False
         try:
             if machine.supervisor.stops == self.stops:
                 with machine:
                     self.waiting = bool(machine.supervisor.holds) or not self._advance()
                     going = not (self.ended and not machine.moves.waiting() and self.finish())
         finally:
-            due = machine.moves.waiting() or not (self.ended or self.job.interpreter.own_call)
+            due = machine.moves.waiting() or not (self.ended or gcode.own_call)
             machine.engine.state[STREAMING] = going and due > 0 and not machine.supervisor.holds
             if not going:
                 self.job.close()
@@ -85,11 +85,11 @@ class Runner:
     def _advance(self) -> bool:
         """Returns whether anything was done."""
         job, route, moves = self.job, self.machine.route, self.machine.moves
-        read = False
-        if job.interpreter.own_call:
+        read, gcode = False, job.interpreter
+        if gcode.own_call:
             if not self.machine.done():
                 return route.advance()
-            job.interpreter.own_call()
+            gcode.own_call()
             return True
         for _ in range(4):  # a line with codes on it goes alone
             if self.ended or moves.waiting() > moves.mask // 2 or not route.ready():
@@ -101,7 +101,7 @@ class Runner:
             if not job.step():
                 job.close()  # before homing, which a small heap must load
                 self._end()
-            if job.interpreter.stop >= 0 or job.interpreter.own_call:
+            if gcode.stop >= 0 or gcode.own_call:
                 break
         return route.advance() or read
 

@@ -47,7 +47,7 @@ class Hooked(Check):
         )
         self.hurried = not self.real  # no more moves are coming for now
         self.adopt()
-        self.moves.on_place = self.restart
+        self.moves.tell_hooks = self.restart
         self.restart(self.moves.point(self.moves.tail - 1))
 
     def adopt(self) -> None:
@@ -120,7 +120,7 @@ class Hooked(Check):
         """Give the machine its plain route back, if no hook is left and no move is waiting."""
         moves, machine = self.moves, self.machine
         if machine.route is self and not (self.paths or self.speeds or moves.waiting()):
-            moves.on_place, machine.route = None, self.plain
+            moves.tell_hooks, machine.route = None, self.plain
             moves.place(self.out.target())
 
     def _draw(self, most: int, most_begun: int) -> None:

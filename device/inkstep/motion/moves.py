@@ -65,7 +65,7 @@ class Moves:
         self.clear_greys(16 * self.mask if config["tool"]["type"] == "laser" else 1)
         # These go into the moves that are written from now on.
         self.setting = self.number = 0
-        self.on_place: Callable[[Vector], None] | None = None  # for the hooks' stage
+        self.tell_hooks: Callable[[Vector], None] | None = None  # for the hooks' stage
         self.place(config["start"])
 
     def clear_greys(self, count: int) -> None:
@@ -82,8 +82,8 @@ class Moves:
         self.checked = self.merged = self.tail = head = self.head
         self.greys_tail = self.greys_head
         self._end_at((head - 1) & self.mask, point)
-        if self.on_place:
-            self.on_place(point)
+        if self.tell_hooks:
+            self.tell_hooks(point)
 
     def write(
         self, kind: int, end: "Vector | None" = None, feed: int = 0, detail: object = None

@@ -1,6 +1,9 @@
 """What `inkstep.help()` and `help(m)` print."""
 
+import builtins
 import sys
+
+import inkstep
 
 _TEXT = """\
 m = inkstep.open()               the machine; positions are in mm, and speeds in mm/s
@@ -49,7 +52,16 @@ hooks.remove(name)               undo one
 hooks.clear()                    undo them all"""
 
 
-def show() -> None:
-    print(_TEXT)
+def show(topic: object = inkstep) -> None:
+    if topic is inkstep or topic is inkstep.Handle.machine or isinstance(topic, inkstep.Handle):
+        print(_TEXT)
+    elif builtins.help is inkstep.help:
+        del builtins.help  # which uncovers MicroPython's own
+        try:
+            help(topic)
+        finally:
+            builtins.help = inkstep.help  # type: ignore[assignment]
+    else:
+        help(topic)
     del sys.modules[__name__]  # its 3 KB are of no more use
     delattr(sys.modules["inkstep.system"], "guide")

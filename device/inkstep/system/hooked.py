@@ -33,7 +33,7 @@ def attach(machine: "Machine") -> None:
 
 def _attach_route(machine: "Machine") -> None:
     route: Any = machine.route
-    if machine.moves.on_place:
+    if machine.moves.tell_hooks:
         route.adopt()
         route.retire()
     elif hooks.of("path") or hooks.of("speed"):

@@ -251,7 +251,7 @@ def _run(lines: Iterable[str | bytes], machine: _PlannedMachine, name: str) -> N
             while at < len(text) and not interpreter.finished:
                 number += interpreter.run(text, at)
                 at = interpreter.at
-                if not machine.moves.on_place:
+                if not machine.moves.tell_hooks:
                     machine.route.flush()
                 while machine.moves.waiting() > 1:  # hooks may want to see the line after the last
                     if not machine.route.advance():

@@ -35,7 +35,8 @@ def go_on(now_ms):
 m.supervisor.watchers.append(lambda now_ms: m.supervisor.holds and go_on(now_ms))
 if "plugin" in m.config["tool"] and not hasattr(m.engine.port, "tool_pin"):
     # The tool drives its pins by itself. Show its model when it is on, by way of a spare pin.
-    m.engine.wire_tool(m.engine.port.tool_output(29, 1000, 0))
+    m.config["pins"][""] = 29
+    m.tool.wire(m, "")
     def both(power, dynamic, own=m.tool.set):
         m.planner.use(65535 if power else 0)
         own(power, dynamic)

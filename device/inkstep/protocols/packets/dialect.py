@@ -86,8 +86,9 @@ class Dialect:
             self.leaving = self.on_usb and ctrl_c and decoder.recent[-1] == 13
             self.only_ctrl_c, self.heard_ms = ctrl_c and self.only_ctrl_c is not False, now_ms
             packet = decoder.feed(byte[0])
-            own = self.machine.own_packets and packet and self.hook(packet)
-            if packet and (own or (packet[0] in self.commands and not self.urgent(packet))):
+            if packet and (
+                self.hook(packet) or (packet[0] in self.commands and not self.urgent(packet))
+            ):
                 if self.supervisor.alarm:
                     self._refuse(self.supervisor.alarm)
                 elif len(self.waiting) < self.options["queue"]:
@@ -107,7 +108,7 @@ class Dialect:
                 packet = waiting.pop(0)
                 if packet[0] in self.commands:
                     self.obey(packet)
-                elif self.machine.own_packets and (obey := self.hook(packet)):
+                elif obey := self.hook(packet):
                     obey(self, packet)
             except Stopped:
                 pass

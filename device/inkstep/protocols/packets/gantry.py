@@ -35,7 +35,7 @@ class Protocol(Dialect):
         with machine.supervisor:
             # Counting from the planner's whole steps leaves nothing to drift.
             at, scales = machine.planner.position, machine.planner.scales
-            if machine.moves.on_place:  # hooks may have left the motors elsewhere
+            if machine.moves.tell_hooks:  # hooks may have left the motors elsewhere
                 a, b = machine.kinematics.to_motors(*machine.target)
                 at = round(a * scales[0]), round(b * scales[1])
             a, b = (

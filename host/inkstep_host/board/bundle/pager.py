@@ -16,7 +16,8 @@ from inkstep_host.board.bundle import joiner, syntax, tailor
 # Each page is small, as it shares the heap with the old machine's parts and the new one's.
 PAGES = {
     "p1": """
-        motion.planner:Planner.__init__ motion.blocks:setup motion.engine:Engine.set_timing
+        motion.planner:Planner.__init__ motion.planner:Planner.use_corners
+        motion.blocks:setup motion.engine:Engine.set_timing
         ports.rp2:Port.timing ports.stm32:Port.timing
     """,
     "p2": """

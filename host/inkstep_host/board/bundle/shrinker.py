@@ -18,7 +18,7 @@ from inkstep_host.board.bundle import (
 )
 
 # Others may read these attributes, but only an optional module sets them.
-_SET_BY_FIRMWARE = {"tracker", "retention"}
+_SET_BY_FIRMWARE = {"tracker", "retention", "lookout", "own_homing"}
 
 
 def shrink(
