@@ -1,6 +1,7 @@
 """Plug-ins that a machine file names, through the commands."""
 
 import json
+import re
 import time
 
 import numpy as np
@@ -274,3 +275,16 @@ def test_install_copies_plug_ins_and_a_board_alone_gets_none_run(here, monkeypat
         (root / "plugins/by_hand.py").write_text("")
         assert board.inkstep("install", "--machine", "plotter") == 0
         assert [path.name for path in (root / "plugins").iterdir()] == ["by_hand.py"]
+
+
+def test_the_manuals_polar_machine_circles_its_centre(here, capsys):
+    manual = (COOKBOOK.parents[1] / "docs/kinematics.md").read_text().partition("your own")[2]
+    source, machine = re.findall(r"```\w+\n(.*?)```", manual, re.DOTALL)[:2]
+    assert source == (COOKBOOK / "polar.py").read_text()
+    (here / "polar.py").write_text(source)
+    (here / "polar.toml").write_text(machine)
+    (here / "a.gcode").write_text("G2 X50 Y0 I-50 F6000\n")
+    assert command("preview", "a.gcode", "--machine", "polar.toml", "--json") == 0
+    assert printed_json(capsys)["drawn_mm"] == approx(100 * np.pi, abs=0.01)
+    assert command("simulate", "a.gcode", "--machine", "polar.toml", "--trace", "t.csv") == 0
+    check_drawing(trace("t.csv"), [circle(0, 0, 50)])
