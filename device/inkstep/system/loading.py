@@ -17,7 +17,7 @@ from inkstep.compat import TYPE_CHECKING, const
 if TYPE_CHECKING:
     from typing import Any
 
-_MOST_GARBAGE = const(80000)  # bytes; each collection takes 20 ms
+_MOST_GARBAGE = const(50000)  # bytes; each collection takes 20 ms
 
 find: "Any" = builtins.__import__  # mounted.py puts its own here
 

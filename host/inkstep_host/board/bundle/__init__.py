@@ -37,6 +37,9 @@ ARCHIVE = PACKAGE + "modules.bin"
 LASER_MARK = "  # for a laser"  # in boot.py, after the pins
 # Scripts on a board import names from this package, so it gets a stub when joined.
 _IMPORTED = ("protocols.packets",)
+# littlefs keeps a file of up to this size within its folder, which it reads through to find any name.
+# Every import passes through lib/inkstep/, so the files there are made longer.
+_INLINE_BYTES = 512
 _DENSE_BYTES = 24_000  # of modules to a stream
 # These are not compressed: a gzipped job, or the module that imports one, may have the only
 # inflater that there is room for.
@@ -203,6 +206,9 @@ def _loose(names: Sequence[str], architecture: str) -> dict[str, bytes]:
     texts = {name: prepared(name, True) for name in names}
     texts[""] = redirect.with_start(texts[""], redirect.START_LOOSE)
     compiled = _compile(texts, architecture, True)
+    for name in compiled:
+        if _path(name).parent == Path():
+            compiled[name] = compiled[name].ljust(_INLINE_BYTES, b"\0")
     return {PACKAGE + _member(name): data + marks.mark(name) for name, data in compiled.items()}
 
 

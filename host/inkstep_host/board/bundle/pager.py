@@ -58,7 +58,8 @@ CROWDED_PAGES = PAGES | {
     "p9": "motors.coils:Motor.__init__",
     IN_A_JOB: """
         gcode.codes:set_offset gcode.codes:go_to_start gcode.codes:shift
-        gcode.interpreter:Interpreter.nanometres
+        gcode.codes:dwell gcode.codes:no_tool_length
+        gcode.interpreter:Interpreter.nanometres gcode.interpreter:Interpreter.coordinate
     """,
 }
 # One number names both page and function, as each value that `call` keeps costs 32 bytes of heap.

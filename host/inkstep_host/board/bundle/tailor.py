@@ -37,8 +37,7 @@ NO_ARC_BLOCKS: Cuts = {
 ARCS_AS_LINES: Cuts = NO_ARC_BLOCKS | {
     "motion.circles:Circles.__init__": "self.planner, self.to_motors = _1, _2.to_motors\n"
     f"self.step = {256 * PER_MM} / max(_1.scales)",
-    "motion.circles:Circles.add?"
-    "self._fits(detail, feed) and abs(detail[4]) <= self.most_growth": None,
+    "motion.circles:Circles.add": "self.mend(arc_at(_1, _2), _3)",
     "motion.circles:Circles.mend?not self._fits(detail, feed)": ALWAYS_SO,
 }
 # curved.py can follow any kinematics, so a machine that needs it can do without the matrix.
