@@ -37,7 +37,7 @@ ARCHIVE = PACKAGE + "modules.bin"
 LASER_MARK = "  # for a laser"  # in boot.py, after the pins
 # Scripts on a board import names from this package, so it gets a stub when joined.
 _IMPORTED = ("protocols.packets",)
-# littlefs keeps a file of up to this size within its folder, which it reads through to find any name.
+# littlefs keeps a file of up to this size in its folder, which it reads through to find a name.
 # Every import passes through lib/inkstep/, so the files there are made longer.
 _INLINE_BYTES = 512
 _DENSE_BYTES = 24_000  # of modules to a stream
