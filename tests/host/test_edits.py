@@ -57,7 +57,7 @@ def test_a_released_board_loses_only_what_was_inksteps(board, capsys):
         LIB + "tools/none.py",
     ]
     assert LIB + "modules.bin" not in files
-    assert max(len(files[f"{LIB}{name}.mpy"]) for name in ("memory", "importer")) < 100
+    assert not {LIB + "memory.mpy", LIB + "importer.mpy"} & set(files)
     names = ("motion/planner.py.old", "supervisor.py.old", "supervisor.py.old1", "machine.mpy.old")
     assert [files[LIB + name] for name in names] == [planner, b"older", moved, compiled]
     assert files[LIB + "kinematics/mine.mpy"] == own
