@@ -80,7 +80,7 @@ def test_page_size_and_units(convert, root, bounds):
     ],
 )
 def test_pixels_of_old_editors(convert, root, prologue, dpi, said):
-    body, root = '<path d="M0,9 h180"/>', f'width="200" height="200" {root}'
+    body, root = '<path d="M0,9 h180" stroke="red"/>', f'width="200" height="200" {root}'
     marks = convert(body, root, prologue)
     assert marks.length == approx(180 / dpi * 25.4, abs=0.001)
     assert said in marks.warnings and bool(said) == bool(marks.warnings)
@@ -131,7 +131,7 @@ def test_physical_sizes_do_not_depend_on_the_editor(convert):
     ],
 )
 def test_geometry(convert, body, bounds, length):
-    marks = convert(body)
+    marks = convert(f'<g fill="none" stroke="red">{body}</g>')
     assert marks.bounds == approx(bounds, abs=0.02)
     assert marks.length == approx(length, abs=0.05)
 
@@ -192,7 +192,7 @@ def test_clips_nest_and_follow_the_clipped_element(convert):
         <clipPath id="half" clipPathUnits="objectBoundingBox">
           <rect width="1" height=".5"/>
         </clipPath>
-        <g clip-path="url(#left)">
+        <g clip-path="url(#left)" fill="none" stroke="red">
           <rect transform="translate(30 30)" width="20" height="20" style="clip-path:url('#half')"/>
         </g>"""
     marks = convert(body)
@@ -283,10 +283,12 @@ def test_hatching_covers_the_fill_that_shows(convert):
     assert (hatched - outline) * 0.5 == approx(80**2 - 2 * 20**2, rel=0.01)
 
 
-def test_live_text_and_images_are_named(convert):
-    body = LINE + '<text>Dear <tspan>Ada</tspan></text><image id="scan" href="data:,"/>'
+def test_flowed_text_and_images_are_named(convert):
+    body = (
+        LINE + '<flowRoot>Dear <flowPara>Ada</flowPara></flowRoot><image id="scan" href="data:,"/>'
+    )
     warnings = convert(body).warnings
-    assert 'text, which must be converted to paths: "Dear Ada"' in warnings
+    assert 'text, which must be converted to text or paths: "Dear Ada"' in warnings
     assert "images" in warnings and '"scan"' in warnings
 
 
@@ -320,16 +322,16 @@ def test_entities_as_illustrator_writes_them(convert):
     [
         ("\n\n<g>", r"in\.svg:3: broken SVG: mismatched tag"),
         ('\n<path d="M0,0 L5"/>', r"in\.svg:2: <path>: cannot read the path data"),
-        ('\n<path d="M0,0 L5,5 X"/>', r"in\.svg:2: <path>: cannot read the path data"),
+        ('\n<path d="M0,0 X"/>', r"in\.svg:2: <path>: cannot read the path data"),
         ('\n<path d="M0,0 L1e999,5"/>', r"in\.svg:2: <path>: a coordinate is out of range"),
         ('\n<circle r="NaN"/>', r"in\.svg:2: <circle>: a coordinate is out of range"),
         ('\n<circle r="big"/>', r"in\.svg:2: <circle>: 'big' is not a length"),
         ('\n<g transform="matrix(1 2"/>', r"in\.svg:2: <g>: cannot read the transform"),
-        ("<text>hi</text>", r"in\.svg: nothing to draw; left out live text"),
+        ('<image href="data:,"/>', r"in\.svg: nothing to draw; left out embedded images"),
         ('<g id="a"><use href="#a"/></g>', "contain itself"),
         (
             '<clipPath id="a"><path clip-path="url(#a)"/></clipPath><g clip-path="url(#a)"/>',
-            "limit",
+            "refers to itself",
         ),
         ("<g>" * 300 + "</g>" * 300, "deeper than the limit of 200"),
         (

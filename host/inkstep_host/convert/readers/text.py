@@ -15,7 +15,7 @@ from inkstep_host.convert.settings import ALIGNMENTS, TextOptions
 MAX_CHARACTERS = 100_000
 
 # What word processors put in place of plain characters.
-_PLAIN_FORMS = str.maketrans(
+PLAIN_FORMS = str.maketrans(
     {"‘": "'", "’": "'", "“": '"', "”": '"', "–": "-", "—": "-", "−": "-", "…": "...", "\xa0": " "}
 )
 
@@ -37,8 +37,8 @@ def read_text(text: str, options: TextOptions | None = None) -> Drawing:
     options = options or TextOptions()
     if len(text) > MAX_CHARACTERS:
         raise InkstepError(f"--text: {len(text):,} characters; the limit is {MAX_CHARACTERS:,}")
-    glyphs = _load_font(options.font)
-    text = unicodedata.normalize("NFC", text).translate(_PLAIN_FORMS).replace("\\n", "\n")
+    glyphs = load_font(options.font)
+    text = unicodedata.normalize("NFC", text).translate(PLAIN_FORMS).replace("\\n", "\n")
     lines = [line.expandtabs(4) for line in text.splitlines()]
 
     strokes = []
@@ -51,7 +51,7 @@ def read_text(text: str, options: TextOptions | None = None) -> Drawing:
             x += cell.advance
 
     missing = [c for c in dict.fromkeys("".join(lines)) if c not in glyphs]
-    lack = f"font {options.font} has no {', '.join(map(_describe, missing))}"
+    lack = f"font {options.font} has no {', '.join(map(describe, missing))}"
     if not strokes:
         raise InkstepError(f"--text: {lack if missing else 'there is nothing to draw'}")
     lower_left = np.concatenate(strokes).min(axis=0)
@@ -62,7 +62,7 @@ def read_text(text: str, options: TextOptions | None = None) -> Drawing:
 
 
 @cache
-def _load_font(name: str) -> dict[str, _Glyph]:
+def load_font(name: str) -> dict[str, _Glyph]:
     font = HersheyFonts()
     if name not in font.default_font_names:
         raise InkstepError(f"--font: no font {name!r}; choose from {', '.join(font_names())}")
@@ -84,6 +84,6 @@ def _load_font(name: str) -> dict[str, _Glyph]:
     return glyphs | {" ": _Glyph([], font.all_glyphs[" "].char_width / capital)}
 
 
-def _describe(character: str) -> str:
+def describe(character: str) -> str:
     code = f"U+{ord(character):04X}"
     return f"'{character}' ({code})" if character.isprintable() else code

@@ -1,14 +1,15 @@
-"""SVG's coordinate systems: lengths with units, transforms, viewports, and the page."""
+"""SVG's coordinate systems: lengths with units, transforms and viewports.
+
+What cannot be read raises ValueError.
+"""
 
 import math
 import re
-from dataclasses import dataclass
-from functools import lru_cache
-
-import svgelements
+from functools import lru_cache, reduce
+from typing import NamedTuple
 
 from inkstep_host.base.units import MM_PER_UNIT
-from inkstep_host.convert.readers.svg.document import Document, Element
+from inkstep_host.convert.readers.svg.document import Element
 
 # SVG's (a, b, c, d, e, f): x' = a x + c y + e, y' = b x + d y + f.
 Matrix = tuple[float, float, float, float, float, float]
@@ -16,11 +17,66 @@ Size = tuple[float, float]
 Box = tuple[float, float, float, float]  # x, y, width, height
 
 IDENTITY: Matrix = (1, 0, 0, 1, 0, 0)
-FONT_SIZE_PX = 16
+FONT_SIZE_PX = 16.0
+X, Y, DIAGONAL = range(3)  # what a percentage is a share of
+PHYSICAL_MM = {unit: mm for unit, mm in MM_PER_UNIT.items() if unit != "px"} | {"q": 0.25}
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
-_LENGTH = re.compile(rf"\s*({_NUMBER.pattern})\s*(mm|cm|m|in|pt|pc|px|em|ex|%|)\s*", re.IGNORECASE)
-_FUNCTION = re.compile(r"(?:matrix|(?:translate|scale|skew)[xy]?|rotate)\s*\([^()]*\)", re.I)
+_NEXT_NUMBER = re.compile(rf"[\s,]*+({_NUMBER.pattern})")
+_QUANTITY = re.compile(rf"((?>{_NUMBER.pattern}))\s*+([a-zA-Z]*+%?)")
+_FUNCTION = re.compile(r"[\s,]*+(\w++)\s*+\(([^()]*+)\)")
+_EMS = {"em": 1, "ex": 0.5, "ch": 0.5, "cap": 0.7, "ic": 1, "lh": 1.2}  # without asking the font
+_DEGREES = {"": 1, "deg": 1, "grad": 0.9, "rad": 180 / math.pi, "turn": 360}
+
+
+class Ruler(NamedTuple):
+    """What the units of a length stand for at one place in a document."""
+
+    viewport: Size
+    dpi: float
+    page: Size = (0, 0)  # in pixels
+    font_size: float = FONT_SIZE_PX
+    root_font_size: float = FONT_SIZE_PX
+
+    def length(self, text: str, axis: int = DIAGONAL) -> float:
+        """A length in user units."""
+        try:
+            value, unit = float(text), ""
+        except ValueError:
+            value, unit = quantity(text)
+        if unit == "%":
+            whole = self.viewport[axis] if axis != DIAGONAL else math.hypot(*self.viewport) / 2**0.5
+            value *= whole / 100
+        elif unit not in ("", "px"):
+            value *= self._size_of(unit, text)
+        if not abs(value) < 1e30:
+            raise ValueError("a coordinate is out of range")
+        return value
+
+    def lengths(self, text: str, axis: int = DIAGONAL) -> list[float]:
+        return [self.length(word, axis) for word in text.replace(",", " ").split()]
+
+    def pair(self, values: dict[str, str], x: str, y: str, default: str = "0") -> Size:
+        """Two named lengths: one across and one down."""
+        across, down = values.get(x) or default, values.get(y) or default
+        return (
+            self.length(default if across == "auto" else across, X),
+            self.length(default if down == "auto" else down, Y),
+        )
+
+    def _size_of(self, unit: str, text: str) -> float:
+        if unit in PHYSICAL_MM:
+            return PHYSICAL_MM[unit] * self.dpi / 25.4
+        if unit in _EMS:
+            return _EMS[unit] * self.font_size
+        if unit[0] == "r" and unit[1:] in _EMS:
+            return _EMS[unit[1:]] * self.root_font_size
+        width, height = self.page
+        sides = {"vw": width, "vi": width, "vh": height, "vb": height}
+        sides |= {"vmin": min(self.page), "vmax": max(self.page)}
+        if unit not in sides:
+            raise ValueError(f"{text[:20]!r} is not a length")
+        return sides[unit] / 100
 
 
 def multiply(outer: Matrix, inner: Matrix) -> Matrix:
@@ -37,51 +93,138 @@ def multiply(outer: Matrix, inner: Matrix) -> Matrix:
     )
 
 
-def numbers(text: str) -> list[float]:
-    """A list of numbers, such as `points` or `viewBox` holds."""
+def translation(x: float, y: float) -> Matrix:
+    return 1, 0, 0, 1, x, y
+
+
+def rotation(radians: float) -> Matrix:
+    cos, sin = math.cos(radians), math.sin(radians)
+    return cos, sin, -sin, cos, 0, 0
+
+
+def onto(box: Box) -> Matrix:
+    """The transform from the unit square to a box."""
+    return box[2], 0, 0, box[3], box[0], box[1]
+
+
+def determinant(matrix: Matrix) -> float:
+    return matrix[0] * matrix[3] - matrix[1] * matrix[2]
+
+
+def inverse(matrix: Matrix) -> Matrix:
+    a, b, c, d, e, f = matrix
+    if not (det := determinant(matrix)):
+        raise ValueError("its transform flattens it")
+    return d / det, -b / det, -c / det, a / det, (c * f - d * e) / det, (b * e - a * f) / det
+
+
+def mapped_box(matrix: Matrix, box: Box) -> Box:
+    """The smallest box around a transformed one."""
+    a, b, c, d, e, f = multiply(matrix, onto(box))
+    return e + min(a, 0) + min(c, 0), f + min(b, 0) + min(d, 0), abs(a) + abs(c), abs(b) + abs(d)
+
+
+def leading_numbers(text: str) -> tuple[list[float], str]:
+    """The numbers that a list such as `points` begins with, and whatever follows them."""
     try:
-        return list(map(float, text.replace(",", " ").split()))
+        values = list(map(float, text.replace(",", " ").split()))
+        if math.isfinite(sum(values)):
+            return values, ""
     except ValueError:  # `1-2` and `.5.5` are two numbers each
-        if rest := _NUMBER.sub("", text).strip(", \t\r\n"):
-            raise ValueError(f"{rest[:20]!r} is not a number") from None
-        return list(map(float, _NUMBER.findall(text)))
+        pass
+    values, end = [], 0
+    while (match := _NEXT_NUMBER.match(text, end)) and math.isfinite(value := float(match[1])):
+        values.append(value)
+        end = match.end()
+    return values, text[end:].strip(", \t\r\n")
 
 
-def length(text: str, whole: float, dpi: float) -> float:
-    """A length in user units. `whole` is what 100% stands for."""
-    try:
-        return float(text)
-    except ValueError:
-        value, unit = _split_length(text)
-    relative = {"": 1, "px": 1, "em": FONT_SIZE_PX, "ex": FONT_SIZE_PX / 2, "%": whole / 100}
-    return value * (relative[unit] if unit in relative else MM_PER_UNIT[unit] * dpi / 25.4)
-
-
-def _split_length(text: str) -> tuple[float, str]:
-    if text.strip() in ("", "auto"):
-        return 0.0, ""
-    if not (match := _LENGTH.fullmatch(text)):
+def quantity(text: str) -> tuple[float, str]:
+    """A number and its unit."""
+    if not (match := _QUANTITY.fullmatch(text.strip())):
         raise ValueError(f"{text[:20]!r} is not a length")
     return float(match[1]), match[2].lower()
 
 
+def angle(text: str) -> float:
+    """An angle in radians."""
+    value, unit = quantity(text)
+    if unit not in _DEGREES or not math.isfinite(value):
+        raise ValueError(f"{text[:20]!r} is not an angle")
+    return math.radians(value * _DEGREES[unit])
+
+
 @lru_cache(maxsize=1024)
-def transform(text: str) -> Matrix:
-    """The matrix of a `transform` attribute."""
+def transform(text: str, ruler: Ruler) -> Matrix:
+    """The matrix of a `transform`, as an attribute or in CSS."""
+    steps, end = [], 0
     try:
-        if _FUNCTION.sub("", text).strip(", \t\r\n") not in ("", "none"):
+        while match := _FUNCTION.match(text, end):
+            if _QUANTITY.sub("", match[2]).strip(", \t\r\n"):
+                raise ValueError
+            words = [word[0] for word in _QUANTITY.finditer(match[2])]
+            steps.append(_step(match[1].lower(), words, ruler))
+            end = match.end()
+        matrix = reduce(multiply, steps, IDENTITY)
+        if text[end:].strip(", \t\r\n") not in ("", "none") or not math.isfinite(sum(matrix)):
             raise ValueError
-        m = svgelements.Matrix(re.sub(r"(?<=\d)\.(?!\d)", "", text))
-        return float(m.a), float(m.b), float(m.c), float(m.d), float(m.e), float(m.f)
-    except (ValueError, TypeError, IndexError, AttributeError):
+    except ValueError:
         raise ValueError(f"cannot read the transform {text[:40]!r}") from None
+    return matrix
+
+
+def _step(name: str, words: list[str], ruler: Ruler) -> Matrix:
+    def factor(word: str) -> float:
+        return float(word[:-1]) / 100 if word.endswith("%") else float(word)
+
+    match name, words:
+        case "matrix", [_, _, _, _, _, _]:
+            a, b, c, d, e, f = map(float, words)
+            return a, b, c, d, e, f
+        case ("translate", [x, y]) | ("translate3d", [x, y, _]):
+            return translation(ruler.length(x, X), ruler.length(y, Y))
+        case "translate" | "translatex", [x]:
+            return translation(ruler.length(x, X), 0)
+        case "translatey", [y]:
+            return translation(0, ruler.length(y, Y))
+        case ("scale", [_] | [_, _]) | ("scale3d", [_, _, _]):
+            return factor(words[0]), 0, 0, factor(words[:2][-1]), 0, 0
+        case "scalex", [x]:
+            return factor(x), 0, 0, 1, 0, 0
+        case "scaley", [y]:
+            return 1, 0, 0, factor(y), 0, 0
+        case "rotate" | "rotatez", [turn]:
+            return rotation(angle(turn))
+        case "rotate", [turn, x, y]:
+            return about(rotation(angle(turn)), ruler.length(x, X), ruler.length(y, Y))
+        case "skewx" | "skew", [x]:
+            return 1, 0, math.tan(angle(x)), 1, 0, 0
+        case "skewy", [y]:
+            return 1, math.tan(angle(y)), 0, 1, 0, 0
+        case "skew", [x, y]:
+            return 1, math.tan(angle(y)), math.tan(angle(x)), 1, 0, 0
+    raise ValueError
+
+
+def about(matrix: Matrix, x: float, y: float) -> Matrix:
+    """The same transform, with its origin at (x, y)."""
+    return multiply(translation(x, y), multiply(matrix, translation(-x, -y)))
+
+
+def origin(text: str, ruler: Ruler) -> Size:
+    """A `transform-origin`, from the corner of a box the size of the ruler's viewport."""
+    x, y = [*text.lower().split(), "center", "center"][:2]
+    if x in ("top", "bottom") or y in ("left", "right"):
+        x, y = y, x
+    shares = {"left": "0", "top": "0", "center": "50%", "right": "100%", "bottom": "100%"}
+    return ruler.length(shares.get(x, x), X), ruler.length(shares.get(y, y), Y)
 
 
 def view_box(element: Element) -> Box | None:
-    values = numbers(element.attributes.get("viewBox", ""))
-    if not values:
+    values, rest = leading_numbers(element.attributes.get("viewBox", ""))
+    if not (values or rest):
         return None
-    if len(values) != 4 or not (values[2] > 0 and values[3] > 0):
+    if rest or len(values) != 4 or not (values[2] > 0 and values[3] > 0):
         raise ValueError("viewBox must be x, y, and a positive width and height")
     return values[0], values[1], values[2], values[3]
 
@@ -98,53 +241,3 @@ def viewport_matrix(element: Element, box: Box, viewport: Box) -> Matrix:
         spare = viewport[axis + 2] - box[axis + 2] * scale
         shift.append(viewport[axis] + share * spare - box[axis] * scale)
     return scale_x, 0, 0, scale_y, shift[0], shift[1]
-
-
-@dataclass
-class Page:
-    """The root viewport. `matrix` takes user units to millimetres, with Y up."""
-
-    matrix: Matrix
-    size_mm: Size | None  # None if the file gives no size; Y is then measured from the top
-    viewport: Size  # in user units
-    dpi: float
-    note: str | None
-
-
-def read_page(document: Document, dpi: float | None) -> Page:
-    """Work out the page's true size. `dpi` overrides the size of a pixel."""
-    root = document.root
-    program = None
-    if dpi is None:
-        dpi, program = _detect_dpi(document)
-    px_mm = 25.4 / dpi
-    box = view_box(root)
-    stated = [_split_length(root.attributes.get(name, "")) for name in ("width", "height")]
-    if not all(0 <= value < math.inf for value, _ in stated):
-        raise ValueError("the page's width and height must be positive")
-    width, height = (length(f"{value}{unit}", 0, dpi) for value, unit in stated)
-    physical = [unit in MM_PER_UNIT and unit != "px" for value, unit in stated if unit != "%"]
-    note = None
-    if program and not (box and any(physical)):
-        note = f"saved by {program}, so a pixel is 1/{dpi:g} in; --dpi overrides that"
-
-    matrix = IDENTITY
-    if box:
-        width = width or (height * box[2] / box[3] if height else box[2])
-        height = height or width * box[3] / box[2]
-        matrix = viewport_matrix(root, box, (0, 0, width, height))
-    size_mm = (width * px_mm, height * px_mm) if width and height else None
-    to_mm = (px_mm, 0, 0, -px_mm, 0, size_mm[1] if size_mm else 0)
-    viewport = box[2:] if box else (width or 300, height or 150)
-    return Page(multiply(to_mm, matrix), size_mm, viewport, dpi, note)
-
-
-def _detect_dpi(document: Document) -> tuple[float, str | None]:
-    version = re.match(
-        r"(\d{1,3})\.(\d{1,3})", document.root.attributes.get("inkscape:version", "")
-    )
-    if version and (int(version[1]), int(version[2])) < (0, 92):
-        return 90, f"Inkscape {version[0]}"
-    if document.from_illustrator and not version:
-        return 72, "Illustrator"
-    return 96, None

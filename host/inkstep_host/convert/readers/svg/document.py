@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import unquote
 from xml.parsers import expat
 
 from inkstep_host.base.errors import InkstepError
@@ -19,6 +21,8 @@ _PREFIXES = {
     "http://www.w3.org/1999/xlink": "xlink:",
     "http://www.inkscape.org/namespaces/inkscape": "inkscape:",
 }
+_WITH_TEXT = frozenset({"style", "text", "flowRoot"})
+_URL = re.compile(r"""url\(\s*["']?([^"')]*)["']?\s*\)""", re.IGNORECASE)
 _REFERENCE = re.compile(r"&([^\s#&;<]{1,200});")
 
 
@@ -29,7 +33,9 @@ class Element:
     line: int
     parent: "Element | None"
     children: list["Element"] = field(default_factory=list)
-    text: str = ""  # kept for <style> and live text only
+    # As in ElementTree, but kept only within <style> and live text.
+    text: str = ""
+    tail: str = ""
 
     @property
     def href(self) -> str:
@@ -41,6 +47,19 @@ class Element:
         get = self.attributes.get
         return get("inkscape:label") or get("data-name") or get("id", "")
 
+    def texts(self) -> Iterator[str]:
+        """All the text within, in order."""
+        yield self.text
+        for child in self.children:
+            yield from child.texts()
+            yield child.tail
+
+
+def split_url(value: str) -> tuple[str, str]:
+    """What `url(...)` names at the start of a property's value, and the rest of the value."""
+    match = _URL.match(value)
+    return (match[1].strip(), value[match.end() :].strip()) if match else ("", value)
+
 
 class Document:
     """The elements of one file, by position and by id."""
@@ -50,9 +69,13 @@ class Document:
         self.ids: dict[str, Element] = {}
         self.styles: list[Element] = []
         self.external: list[str] = []  # what the file refers to outside itself
+        self.moving: list[Element] = []  # scripts and animations
+        self.count = 0
         self.from_illustrator = False
         self._has_uses = False
-        self.root = self._parse(decode_text(read_input(path)))
+        source = decode_text(read_input(path))
+        self.size = len(source)
+        self.root = self._parse(source)
         if self.root.tag != "svg":
             raise self.error(self.root.line, f"not an SVG file: it starts with <{self.root.tag}>")
         if self._has_uses:
@@ -63,8 +86,9 @@ class Document:
 
     def find(self, reference: str) -> Element | None:
         """The element that `#id` or `url(#id)` names. References to other files find nothing."""
-        match = re.fullmatch(r"""\s*(?:url\(\s*["']?)?#([^"')]+)["']?\s*\)?\s*""", reference)
-        return self.ids.get(match[1].strip()) if match else None
+        target = split_url(reference)[0] or reference
+        name = target.removeprefix("#")
+        return self.ids.get(name) or self.ids.get(unquote(name)) if name != target else None
 
     def _parse(self, source: str) -> Element:
         # No handler for external entities is set, so expat never reads one.
@@ -74,47 +98,68 @@ class Document:
         skipped = source.count("\n", 0, len(source) - len(body))
         top = Element("", {}, 0, None)
         stack = [top]
-        texts: list[tuple[Element, list[str]]] = []
-        renamed = {"svg:": ""}
-        count = 0
+        scopes = [{"svg:": ""}]  # for each open element: the prefixes that go by other names here
+        pending: list[str] = []
+        within_text = 0
 
-        def rename(name: str) -> str:
+        def rename(name: str, renamed: dict[str, str]) -> str:
             prefix, colon, local = name.rpartition(":")
             return renamed.get(prefix + colon, prefix + colon) + local
 
+        def keep_text() -> None:
+            if stack[-1].children:
+                stack[-1].children[-1].tail = "".join(pending)
+            else:
+                stack[-1].text = "".join(pending)
+            pending.clear()
+
         def start(tag: str, attributes: dict[str, str]) -> None:
-            nonlocal count
-            count += 1
+            nonlocal within_text
+            self.count += 1
             line = parser.CurrentLineNumber + skipped
             if len(stack) > MAX_DEPTH:
                 raise self.error(line, f"elements nest deeper than the limit of {MAX_DEPTH}")
-            if count > MAX_ELEMENTS:
+            if self.count > MAX_ELEMENTS:
                 raise self.error(line, f"more elements than the limit of {MAX_ELEMENTS:,}")
-            if count == 1:
-                for key, uri in attributes.items():
-                    if key.startswith("xmlns:") and _PREFIXES.get(uri) not in (None, key[6:] + ":"):
-                        renamed[key[6:] + ":"] = _PREFIXES[uri]
+            if pending:
+                keep_text()
+            renamed = scopes[-1]
+            if "xmlns" in "".join(attributes):
+                renamed = _declare_prefixes(renamed, attributes, is_root=self.count == 1)
             if len(renamed) > 1:
-                attributes = {rename(key): value for key, value in attributes.items()}
-            element = Element(rename(tag) if ":" in tag else tag, attributes, line, stack[-1])
+                attributes = {
+                    rename(key, renamed) if ":" in key else key: value
+                    for key, value in attributes.items()
+                }
+            if ":" in tag or "" in renamed:
+                tag = rename(tag, renamed)
+            element = Element(tag, attributes, line, stack[-1])
             stack[-1].children.append(element)
             stack.append(element)
+            scopes.append(renamed)
             if "id" in attributes:
                 self.ids.setdefault(attributes["id"], element)
-            if element.tag in ("style", "text", "flowRoot"):
-                texts.append((element, []))
-                if element.tag == "style":
-                    self.styles.append(element)
-            self._has_uses |= element.tag == "use"
+            within_text += tag in _WITH_TEXT
+            if tag == "style":
+                self.styles.append(element)
+            elif tag in ("script", "set", "animate", "animateTransform", "animateMotion"):
+                self.moving.append(element)
+            self._has_uses |= tag == "use"
 
         def end(_: str) -> None:
-            element = stack.pop()
-            if texts and texts[-1][0] is element:
-                element.text = "".join(texts.pop()[1])
+            nonlocal within_text
+            if pending:
+                keep_text()
+            within_text -= stack.pop().tag in _WITH_TEXT
+            scopes.pop()
 
         def characters(data: str) -> None:
-            if texts:
-                texts[-1][1].append(data)
+            if within_text:
+                pending.append(data)
+
+        def instruction(target: str, _: str) -> None:
+            if target == "xml-stylesheet":
+                self.external.append("a style sheet")
 
         def comment(data: str) -> None:
             self.from_illustrator |= "Generator: Adobe Illustrator" in data
@@ -141,7 +186,7 @@ class Document:
 
         parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.CharacterDataHandler, parser.CommentHandler = characters, comment
-        parser.EntityDeclHandler = entity
+        parser.EntityDeclHandler, parser.ProcessingInstructionHandler = entity, instruction
         try:
             parser.Parse(body.encode(), True)
         except expat.ExpatError as error:
@@ -157,9 +202,7 @@ class Document:
     ) -> tuple[int, int]:
         """Count the elements and path bytes that `element` expands to, without expanding it."""
         if element in sizes:
-            if size := sizes[element]:
-                return size
-            raise self.error(element.line, f"a <use> makes #{element.label} contain itself")
+            return sizes[element] or (0, 0)  # what contains itself is left out later
         if depth > MAX_DEPTH:
             raise self.error(element.line, f"<use> nests deeper than the limit of {MAX_DEPTH}")
         attributes = element.attributes
@@ -175,3 +218,19 @@ class Document:
                 raise self.error(element.line, f"<use> expands beyond the limit of {limits}")
             sizes[element] = (elements, data_bytes)
         return elements, data_bytes
+
+
+def _declare_prefixes(
+    outer: dict[str, str], attributes: dict[str, str], is_root: bool
+) -> dict[str, str]:
+    """Give the namespaces that matter their usual prefixes, and foreign tags one of their own."""
+    renamed = dict(list(outer.items())[:32])
+    for key, uri in attributes.items():
+        if key == "xmlns":
+            if uri and _PREFIXES.get(uri) != "" and not is_root:
+                renamed[""] = "foreign:"
+            else:
+                renamed.pop("", None)
+        elif key.startswith("xmlns:") and _PREFIXES.get(uri) not in (None, key[6:] + ":"):
+            renamed[key[6:] + ":"] = _PREFIXES[uri]
+    return renamed

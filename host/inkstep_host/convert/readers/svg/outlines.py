@@ -3,6 +3,8 @@
 import math
 from array import array
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from inkstep_host.base.drawing import Indices, Stroke, ranges
 from inkstep_host.convert.readers.svg.coordinates import Matrix
 
 MAX_POINTS = 30_000_000
+MAX_COORDINATE = 1e12
+MAX_CHORDS = 200_000  # in one curve: enough for a circle 80 km across
 MAX_ARC_STEP = math.pi / 8  # gentle enough that arc fitting sees a curve, not corners
 
 Point = tuple[float, float]
@@ -22,6 +26,20 @@ class Polylines:
     points: Stroke
     offsets: Indices
     shapes: Indices
+    broken: list[int]  # shapes left out, as a coordinate is not finite or is absurdly large
+
+
+class Corner(NamedTuple):
+    """A vertex, and the directions in which the path comes and goes. 0 is no direction."""
+
+    place: complex
+    arriving: complex
+    leaving: complex
+
+
+def _carried(directions: list[complex]) -> list[complex]:
+    last = 0j
+    return [last := own or last for own in directions]
 
 
 class Outlines:
@@ -37,6 +55,7 @@ class Outlines:
         self._cubics = array("d")  # vertex, two control points
         self._arcs = array("d")  # vertex, centre, both semi-axes, start angle, sweep
         self._matrices = array("d")
+        self._closed: set[int] = set()  # the first vertex of each subpath that ends with Z
 
     def begin_shape(self, matrix: Matrix) -> None:
         self._matrices.extend(matrix)
@@ -47,6 +66,10 @@ class Outlines:
 
     def line(self, x: float, y: float) -> None:
         self.vertices.extend((x, y))
+
+    def close(self) -> None:
+        """Mark the subpath, which has come back to its start, as a loop."""
+        self._closed.add(self._starts[-2])
 
     def cubic(self, first: Point, second: Point, end: Point) -> None:
         self._cubics.extend((len(self.vertices) // 2, *first, *second))
@@ -59,23 +82,50 @@ class Outlines:
         self._arcs.extend((len(self.vertices) // 2, *centre, *u, *v, start, sweep))
         self.vertices.extend(end)
 
+    def corners(self) -> list[Corner]:
+        """Every vertex of every subpath, untransformed."""
+        z: list[complex] = np.frombuffer(self.vertices, complex).tolist()
+        # The directions at both ends of the segment that leads to each vertex.
+        first = [0j, *(end - start for start, end in pairwise(z))]
+        last = first.copy()
+        for row in np.frombuffer(self._cubics).reshape(-1, 5).tolist():
+            k, p1, p2 = int(row[0]), complex(*row[1:3]), complex(*row[3:5])
+            first[k] = p1 - z[k - 1] or p2 - z[k - 1] or first[k]
+            last[k] = z[k] - p2 or z[k] - p1 or last[k]
+        for row in np.frombuffer(self._arcs).reshape(-1, 9).tolist():
+            k, u, v, (start, sweep) = int(row[0]), complex(*row[3:5]), complex(*row[5:7]), row[7:]
+            first[k], last[k] = (
+                (v * math.cos(t) - u * math.sin(t)) * sweep for t in (start, start + sweep)
+            )
+        corners: list[Corner] = []
+        for begin, end in pairwise([*self._starts[::2], len(z)]):
+            arriving, leaving = [0j, *last[begin + 1 : end]], [*first[begin + 1 : end], 0j]
+            # A segment of no length takes the direction of its neighbours.
+            arriving = _carried(arriving)
+            leaving = _carried(leaving[::-1])[::-1]
+            if begin in self._closed:
+                arriving = [direction or arriving[-1] for direction in arriving]
+                leaving = [direction or leaving[0] for direction in leaving]
+            corners += map(Corner, z[begin:end], arriving, leaving)
+        return corners
+
     def flatten(self, tolerance: float) -> Polylines:
         """Transform everything, and replace curves by chords that stay within `tolerance`.
 
-        Raises OverflowError with the shape's number if a coordinate is not finite, and with None
-        if there would be more than MAX_POINTS.
+        Raises OverflowError if there would be more than MAX_POINTS.
         """
         starts, shapes = np.array(self._starts, np.intp).reshape(-1, 2).T
         local = np.frombuffer(self.vertices, complex)
         offsets = np.append(starts, len(local))
         shape_of = np.repeat(shapes, np.diff(offsets))
         x_axes, y_axes, origins = np.frombuffer(self._matrices, complex).reshape(-1, 3).T
+        broken = np.zeros(len(origins), bool)
 
         def mapped(z: np.ndarray, vertex: Indices | slice, shift: bool = True) -> np.ndarray:
             shape = shape_of[vertex]
             z = z.real * x_axes[shape] + z.imag * y_axes[shape] + (origins[shape] if shift else 0)
-            if not (sane := np.abs(z) < 1e12).all():
-                raise OverflowError(int(shape[np.argmin(sane)]))
+            if (wild := ~(np.abs(z) < MAX_COORDINATE)).any():
+                broken[shape[wild]], z[wild] = True, 0
             return z
 
         with np.errstate(all="ignore"):
@@ -100,8 +150,10 @@ class Outlines:
             step = np.minimum(MAX_ARC_STEP, np.sqrt(8 * tolerance / radius))
             # A multiple of four puts points on a circle's extremes, so its bounds are exact.
             counts[arc] = 4 * np.maximum(1, np.ceil(np.abs(sweep) / step / 4 - 1e-9))
+        broken[shape_of[~(counts <= MAX_CHORDS)]] = True
+        counts[broken[shape_of]] = 1
         if not counts.sum() <= MAX_POINTS:
-            raise OverflowError(None)
+            raise OverflowError
 
         steps = counts.astype(np.intp)
         ends = np.cumsum(steps)
@@ -117,4 +169,9 @@ class Outlines:
         t = start[row] + sweep[row] * (rank + 1) / counts[arc][row]
         points[ends[arc - 1][row] + rank] = centre[row] + u[row] * np.cos(t) + v[row] * np.sin(t)
 
-        return Polylines(points.view(float).reshape(-1, 2), np.append(0, ends)[offsets], shapes)
+        sizes = np.diff(np.append(0, ends)[offsets])
+        if broken.any():
+            kept = ~broken[shapes]
+            points, sizes, shapes = points[np.repeat(kept, sizes)], sizes[kept], shapes[kept]
+        pairs = points.view(float).reshape(-1, 2)
+        return Polylines(pairs, np.append(0, sizes.cumsum()), shapes, broken.nonzero()[0].tolist())

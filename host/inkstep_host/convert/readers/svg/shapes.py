@@ -7,8 +7,7 @@ from typing import Any
 
 from svgelements import SVGLexicalParser
 
-from inkstep_host.convert.readers.svg.coordinates import Size, length, numbers
-from inkstep_host.convert.readers.svg.document import Element
+from inkstep_host.convert.readers.svg.coordinates import Ruler, leading_numbers
 from inkstep_host.convert.readers.svg.outlines import Outlines, Point
 
 SHAPES = frozenset({"path", "line", "polyline", "polygon", "rect", "circle", "ellipse"})
@@ -16,40 +15,72 @@ SHAPES = frozenset({"path", "line", "polyline", "polygon", "rect", "circle", "el
 _BARE_POINT = re.compile(r"(?<=\d)\.(?!\d)")  # `1.` is a number in SVG but not to svgelements
 
 
-def add_shape(outlines: Outlines, element: Element, viewport: Size, dpi: float) -> None:
-    """Add the subpaths of one of SHAPES. Raises ValueError if its attributes make no sense."""
-    tag, attributes = element.tag, element.attributes
+def add_shape(outlines: Outlines, tag: str, attributes: dict[str, str], ruler: Ruler) -> None:
+    """Add the subpaths of one of SHAPES.
 
-    def lengths(x_name: str, y_name: str) -> Point:
-        x, y = attributes.get(x_name, "0"), attributes.get(y_name, "0")
-        return length(x, viewport[0], dpi), length(y, viewport[1], dpi)
-
+    Raises ValueError at the first thing that makes no sense, with what came before it added.
+    """
     if tag == "path":
         _add_path(outlines, attributes.get("d", ""))
-    elif tag == "line":
-        outlines.move(*lengths("x1", "y1"))
-        outlines.line(*lengths("x2", "y2"))
     elif tag in ("polyline", "polygon"):
-        values = numbers(attributes.get("points", ""))
-        if len(values) % 2:
-            raise ValueError("points holds an odd number of coordinates")
+        values, rest = leading_numbers(attributes.get("points", ""))
         if len(values) >= 4:
             outlines.move(*values[:2])
-            outlines.vertices.extend(values[2:] + values[:2] if tag == "polygon" else values[2:])
-    elif tag == "rect":
-        rx, ry = lengths("rx", "ry")
-        radii = (rx if "rx" in attributes else ry, ry if "ry" in attributes else rx)
-        add_rectangle(outlines, *lengths("x", "y"), *lengths("width", "height"), *radii)
+            outlines.vertices.extend(values[2 : len(values) // 2 * 2])
+            if tag == "polygon":
+                outlines.line(*values[:2])
+                outlines.close()
+        if rest:
+            raise ValueError(f"{rest[:20]!r} is not a number")
+        if len(values) % 2:
+            raise ValueError("points holds an odd number of coordinates")
     else:
-        x, y = lengths("cx", "cy")
+        try:
+            _add_basic(outlines, tag, attributes, ruler)
+        except ValueError:  # a length that cannot be read counts as not given
+            readable = {k: v for k, v in attributes.items() if _is_length(v, ruler)}
+            _add_basic(outlines, tag, readable, ruler)
+            raise
+
+
+def _is_length(text: str, ruler: Ruler) -> bool:
+    try:
+        ruler.length(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _add_basic(outlines: Outlines, tag: str, attributes: dict[str, str], ruler: Ruler) -> None:
+    if tag == "line":
+        start, end = ruler.pair(attributes, "x1", "y1"), ruler.pair(attributes, "x2", "y2")
+        outlines.move(*start)
+        outlines.line(*end)
+    elif tag == "rect":
+        corner, size = ruler.pair(attributes, "x", "y"), ruler.pair(attributes, "width", "height")
+        if min(size) < 0:
+            raise ValueError("its size is negative")
+        add_rectangle(outlines, *corner, *size, *_radii(attributes, ruler))
+    else:
+        x, y = ruler.pair(attributes, "cx", "cy")
         if tag == "circle":
-            rx = ry = length(attributes.get("r", "0"), math.hypot(*viewport) / math.sqrt(2), dpi)
+            rx = ry = ruler.length(attributes.get("r") or "0")
         else:
-            rx, ry = lengths("rx", "ry")
-            rx, ry = rx if "rx" in attributes else ry, ry if "ry" in attributes else rx
-        if not (rx <= 0 or ry <= 0):
+            rx, ry = _radii(attributes, ruler)
+        if rx < 0:
+            raise ValueError("its radius is negative")
+        if rx and ry:
             outlines.move(x + rx, y)
             outlines.arc((x, y), (rx, 0), (0, ry), 0, math.tau, (x + rx, y))
+            outlines.close()
+
+
+def _radii(attributes: dict[str, str], ruler: Ruler) -> Point:
+    """One that is missing or negative follows the other."""
+    if "rx" not in attributes and "ry" not in attributes:
+        return 0, 0
+    rx, ry = ruler.pair(attributes, "rx", "ry", "-1")
+    return rx if rx >= 0 else ry, ry if ry >= 0 else rx
 
 
 def add_rectangle(
@@ -67,6 +98,7 @@ def add_rectangle(
     if rx <= 0 or ry <= 0:
         outlines.move(x, y)
         outlines.vertices.extend((right, y, right, bottom, x, bottom, x, y))
+        outlines.close()
         return
     rx, ry = min(rx, width / 2), min(ry, height / 2)
     outlines.move(x + rx, y)
@@ -81,6 +113,7 @@ def add_rectangle(
         outlines.line(cx + rx * start.real, cy + ry * start.imag)
         corner = (cx + rx * end.real, cy + ry * end.imag)
         outlines.arc((cx, cy), (rx, 0), (0, ry), quarter * math.pi / 2, math.pi / 2, corner)
+    outlines.close()
 
 
 def _add_path(outlines: Outlines, data: str) -> None:
@@ -94,6 +127,8 @@ def _add_path(outlines: Outlines, data: str) -> None:
         lexer.parse(_PathBuilder(outlines), data)
         if lexer.pos < len(data):
             raise ValueError
+    except OverflowError:
+        raise ValueError("a coordinate is out of range") from None
     except (ValueError, TypeError, ArithmeticError):
         near = data[max(0, lexer.pos - 10) : lexer.pos + 10]
         raise ValueError(f"cannot read the path data near {near!r}") from None
@@ -120,10 +155,13 @@ class _PathBuilder:
         """Part of the parser's protocol."""
 
     def _advance(self, end: Point, control: tuple[str, float, float] | None = None) -> None:
+        x, y = end
+        if not abs(x) + abs(y) < 1e30:
+            raise OverflowError
         if not self._open:
             self._outlines.move(self.x, self.y)
             self._open = True
-        self.x, self.y = end
+        self.x, self.y = x, y
         self._control = control
 
     def _reflected(self, kind: str) -> Point:
@@ -147,9 +185,12 @@ class _PathBuilder:
 
     def closed(self, relative: bool) -> None:
         self.line(self._start)
+        self._outlines.close()
         self._open = False
 
     def cubic(self, first: Point, second: Point, end: Point, relative: bool) -> None:
+        if len(first) + len(second) != 4:  # the parser hands over a Z that comes too early
+            raise ValueError
         self._advance(end, ("cubic", *second))
         self._outlines.cubic(first, second, end)
 
@@ -175,6 +216,8 @@ class _PathBuilder:
         end: Point,
         **_: Any,
     ) -> None:
+        if large is None or positive is None:
+            raise ValueError
         chord = complex(*end) - complex(self.x, self.y)
         rx, ry = abs(rx), abs(ry)
         if not (rx and ry and chord):
