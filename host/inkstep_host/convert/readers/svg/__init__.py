@@ -40,7 +40,7 @@ def read_svg(
     """
     options = options or SvgOptions()
     with _within_limits(path):
-        scene, layers = _load(path, options.dpi, None)
+        scene, layers = _load(path, options.dpi, options.page)
         size = scene.page.size_mm
         page = (0.0, 0.0, *size) if size else None
         crop = page if options.crop else None
@@ -54,7 +54,7 @@ def read_svg(
         if not 0.25 < tolerance * scale / tolerance_mm <= 1.000001:
             visible = Visible(scene, scene.outlines.flatten(tolerance_mm / scale), crop, skipped)
 
-        marks = visible.outlines(hide_covered=False)
+        marks = visible.outlines(options.hide_covered)
         if options.hatch_spacing_mm:
             marks += visible.hatching(options.hatch_spacing_mm / scale, options.hatch_angle_degrees)
         marks = [mark for mark in marks if mark.layer in takers]
