@@ -21,7 +21,7 @@ from job_reader import read_marks
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SVG = """<svg xmlns="http://www.w3.org/2000/svg" width="200mm" height="100mm" viewBox="0 0 200 100">
-<circle cx="50" cy="50" r="30"/><path d="M100,80 h40"/></svg>"""
+<circle cx="50" cy="50" r="30"/><path d="M100,80 h40" stroke="black"/></svg>"""
 
 
 @pytest.fixture

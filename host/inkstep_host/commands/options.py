@@ -122,6 +122,8 @@ def _add_svg_arguments(parser: argparse.ArgumentParser) -> None:
         help="the direction of those lines (default: 45)",
     )
     add("--no-crop", action="store_true", help="also draw what lies off the page")
+    add("--hide-covered", action="store_true", help="leave out lines that later fills cover")
+    add("--page", type=checked(whole, 1), metavar="N", help="which page to draw (default: 1)")
 
 
 def _add_gcode_arguments(parser: argparse.ArgumentParser) -> None:
@@ -185,6 +187,8 @@ def job_options(args: argparse.Namespace) -> settings.JobOptions:
             by_colour=args.by_colour,
             hatch_spacing_mm=args.hatch,
             hatch_angle_degrees=args.hatch_angle,
+            hide_covered=args.hide_covered,
+            page=args.page,
         ),
         gcode=settings.GcodeOptions(
             pen=args.pen,

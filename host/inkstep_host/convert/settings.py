@@ -37,6 +37,8 @@ class SvgOptions:
     by_colour: bool = False
     hatch_spacing_mm: float | None = None
     hatch_angle_degrees: float = 45.0
+    hide_covered: bool = False
+    page: int | None = None  # of an Inkscape file; None is the first
 
 
 @dataclass(frozen=True, kw_only=True)
