@@ -168,7 +168,7 @@ def test_bad_usage_exits_with_2(inkstep, words):
     [
         ("in.png --hatch 1", "an SVG"),
         ("in.svg --mode hatch", "tracing an image"),
-        ("in.png --machine laser --threshold 9", "tracing an image"),
+        ("in.png --machine laser --despeckle 9", "tracing an image"),
         ("in.png --dither jarvis", "burning an image on a laser"),
         ("in.svg --pen z", "G-code"),
         ("in.svg --font timesr", "--text"),

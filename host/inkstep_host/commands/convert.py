@@ -1,4 +1,4 @@
-"""Convert an SVG, an image, text or G-code to a job for the machine."""
+"""Convert a drawing, an image, text or G-code to a job for the machine."""
 
 import argparse
 import json
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "a name ending in .waypoints gets an arm's joint angles",
     )
     parser.add_argument(
-        "--list-layers", action="store_true", help="list an SVG's layers and colours, and stop"
+        "--list-layers", action="store_true", help="list a drawing's layers and colours, and stop"
     )
 
 
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     job = options.job_from_args(args)
     output = args.output or Path(job.name.removesuffix(".gz")).stem + ".gcode"
     refuse_to_overwrite(args.input, output)
-    if KINDS.get(Path(output).suffix.lower()) in ("svg", "image"):
+    if KINDS.get(Path(output).suffix.lower()) in ("svg", "image", "pdf", "dxf"):
         raise InkstepError(f"{output}: convert writes G-code; `inkstep preview` draws pictures")
     if job.figures and not args.json:  # timing a large job takes longer than converting it
         figures = {**job.figures, "warnings": job.warnings}
@@ -49,11 +49,17 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _list_layers(args: argparse.Namespace) -> int:
-    from inkstep_host.convert.readers.svg import list_layers
+    from inkstep_host.convert.readers import svg, vector
+    from inkstep_host.convert.readers.kinds import VECTOR_KINDS, input_kind
+    from inkstep_host.convert.settings import VectorOptions
 
     if args.input is None:
-        args.usage_error("--list-layers needs an SVG file")
-    layers = list_layers(Path(args.input))
+        args.usage_error("--list-layers needs an SVG, DXF, PDF or HPGL file")
+    path = Path(args.input)
+    if (kind := input_kind(path)) in VECTOR_KINDS:
+        layers = vector.list_layers(path, kind, VectorOptions(units=args.units, page=args.page))
+    else:
+        layers = svg.list_layers(path)
     if args.json:
         print(json.dumps({"layers": [{"name": n, "colours": c} for n, c in layers]}))
         return 0

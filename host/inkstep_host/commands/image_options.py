@@ -11,13 +11,17 @@ from inkstep_host.convert.settings import ALIGNMENTS, MODES, ImageOptions, TextO
 
 def add_image_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("images").add_argument
-    add("--mode", choices=MODES, help="default: centerline; raster on a laser")
+    add(
+        "--mode",
+        choices=MODES,
+        help="default: centerline; raster on a laser; crosshatch suits a photo",
+    )
     add(
         "--threshold",
         type=_threshold,
         metavar="LEVEL",
         help="auto (default), otsu, adaptive, or a number: the grey (0-255) below which a pixel "
-        "is ink, or for edges the Sobel magnitude above which it is an edge",
+        "is ink and is drawn or burnt, or for edges the Sobel magnitude above which it is an edge",
     )
     add("--invert", action="store_true", help="draw the light parts instead of the dark")
     add(
@@ -52,20 +56,20 @@ def add_image_arguments(parser: argparse.ArgumentParser) -> None:
         dest="tone_spacing_mm",
         type=checked(length_mm, 0.001),
         metavar="LENGTH",
-        help="hatch mode: distance between lines in black areas (default: 0.5mm)",
+        help="hatching: distance between lines in black areas (default: 0.5mm)",
     )
     add(
         "--tone-angle",
         dest="tone_angle_deg",
         type=checked(float, -360, 360),
         metavar="DEGREES",
-        help="hatch mode: direction of the lines (default: 45)",
+        help="hatching: direction of the lines (default: 45)",
     )
     add(
         "--tone-levels",
         type=checked(whole, 1, 64),
         metavar="N",
-        help="hatch mode: shades besides white (default: 8)",
+        help="hatching: shades besides white (default: 8)",
     )
 
 

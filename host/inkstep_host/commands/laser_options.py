@@ -38,8 +38,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="levels of grey, with white (default: the machine's, or 2 with --dither)",
     )
     add("--dither", type=str.lower, choices=settings.DITHERS, help="show tones as patterns of dots")
-    add("--gamma", type=checked(float, 0.1, 10), default=1.0, help="above 1 lightens mid-tones")
-    add("--contrast", type=checked(float, 0.1, 10), default=1.0, help="above 1 spreads the tones")
+    add(
+        "--gamma",
+        type=checked(float, 0.1, 10),
+        default=1.0,
+        help="above 1 lightens mid-tones; for hatching too",
+    )
+    add(
+        "--contrast",
+        type=checked(float, 0.1, 10),
+        default=1.0,
+        help="above 1 spreads the tones; for hatching too",
+    )
     add(
         "--shade-by",
         choices=("power", "time"),

@@ -26,7 +26,12 @@ def add_machine_argument(parser: argparse.ArgumentParser) -> None:
 
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     """Add INPUT and every flag that `job_from_args` reads, and `--json`."""
-    parser.add_argument("input", nargs="?", metavar="INPUT", help="an SVG, an image or G-code")
+    parser.add_argument(
+        "input",
+        nargs="?",
+        metavar="INPUT",
+        help="an SVG, DXF, PDF or HPGL file, an image or G-code",
+    )
     add_machine_argument(parser)
     parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
     _add_placement_arguments(parser)
@@ -98,7 +103,7 @@ def _add_drawing_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_svg_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("SVG").add_argument
+    add = parser.add_argument_group("SVG, DXF, PDF and HPGL").add_argument
     add("--layer", action="append", metavar="NAME|N", help="draw this layer only; may be repeated")
     add("--colour", "--color", action="append", help="draw this colour only; may be repeated")
     add("--by-colour", "--by-color", action="store_true", help="draw one colour after another")
@@ -122,6 +127,18 @@ def _add_svg_arguments(parser: argparse.ArgumentParser) -> None:
         help="the direction of those lines (default: 45)",
     )
     add("--no-crop", action="store_true", help="also draw what lies off the page")
+    add(
+        "--page",
+        type=checked(whole, 1, 10**6),
+        metavar="N",
+        help="the page of a PDF or an HPGL file (default: 1)",
+    )
+    add(
+        "--units",
+        type=str.lower,
+        choices=settings.DRAWING_UNITS_MM,
+        help="the unit of a DXF (default: what the file states, else mm)",
+    )
 
 
 def _add_gcode_arguments(parser: argparse.ArgumentParser) -> None:
@@ -186,6 +203,7 @@ def job_options(args: argparse.Namespace) -> settings.JobOptions:
             hatch_spacing_mm=args.hatch,
             hatch_angle_degrees=args.hatch_angle,
         ),
+        vector=settings.VectorOptions(units=args.units, page=args.page),
         gcode=settings.GcodeOptions(
             pen=args.pen,
             pen_down=args.pen_down,

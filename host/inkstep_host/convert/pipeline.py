@@ -6,6 +6,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,9 @@ from inkstep_host.convert import workpiece
 from inkstep_host.convert.arcs import fit_arcs
 from inkstep_host.convert.job import Job
 from inkstep_host.convert.placement import check_reach, describe_misfit, place
-from inkstep_host.convert.readers.kinds import input_kind
+from inkstep_host.convert.readers.kinds import VECTOR_KINDS, input_kind
 from inkstep_host.convert.settings import (
+    HATCHING_MODES,
     GcodeOptions,
     ImageOptions,
     JobOptions,
@@ -98,13 +100,22 @@ def _idle_flags(options: JobOptions, kind: str, job: Job) -> list[str]:
     tracing = replace(options.image, dpi=None)
     if burnt:
         tracing = replace(tracing, mode=None, invert=False)
+    if burnt and kind == "image":
+        tracing = replace(tracing, threshold="auto")
+    burning = options.raster
+    if kind == "image" and options.image.mode in HATCHING_MODES:
+        burning = replace(burning, gamma=1.0, contrast=1.0)
     beam = options.gcode.s_max is not None or options.gcode.beam_fan is not None
+    has_shapes = kind == "svg" or kind in VECTOR_KINDS
     groups = {
-        "an SVG": kind != "svg" and replace(options.svg, dpi=None) != SvgOptions(),
+        "an SVG": not has_shapes and replace(options.svg, dpi=None) != SvgOptions(),
+        "a DXF": kind != "dxf" and options.vector.units,
+        "a PDF's or an HPGL file's pages": kind not in ("pdf", "hpgl") and options.vector.page,
+        "pixels": kind in VECTOR_KINDS and options.svg.dpi,
         "G-code": kind != "gcode" and options.gcode != GcodeOptions(),
         "--text": kind != "text" and options.text != TextOptions(),
         "tracing an image": (kind != "image" or burnt) and tracing != ImageOptions(),
-        "burning an image on a laser": not burnt and options.raster != RasterOptions(),
+        "burning an image on a laser": not burnt and burning != RasterOptions(),
         "a laser's power": not laser and (options.power_percent or options.constant_power),
         "a laser's G-code": kind == "gcode" and not laser and beam,
     }
@@ -125,22 +136,50 @@ def _convert_svg(path: Path, config: Config, options: JobOptions) -> Job:
     return job_from_drawing(drawing, str(path), config, options)
 
 
+def _convert_vector(kind: str, path: Path, config: Config, options: JobOptions) -> Job:
+    from inkstep_host.convert.readers.vector import read_vector
+
+    if options.image.mode == "raster":
+        raise InkstepError(f"{path}: --mode raster needs an image; --hatch shades filled shapes")
+    drawing = read_vector(
+        path,
+        kind,
+        options.vector,
+        options.svg,
+        options.tolerance_mm * FLATTENING_SHARE,
+        lambda points: place(points, options.placement, config).scale,
+    )
+    try:
+        job = job_from_drawing(drawing, str(path), config, options)
+    except InkstepError as error:  # a wrong unit is the likeliest cause of a wrong size
+        units = [each for each in drawing.warnings if "--units" in each and each not in str(error)]
+        raise InkstepError("; ".join([str(error), *units])) from None
+    right, up = job.transform.shift_mm if job.transform else (0, 0)
+    if options.placement == Placement() and abs(right) + abs(up) > 0.05:
+        job.warnings.append(f"moved by {right:.6g}, {up:.6g} mm into the work area; see --at")
+    return job
+
+
 def _convert_image(path: Path, config: Config, options: JobOptions) -> Job:
     from inkstep_host.convert.readers.image import read_image
 
     mode = options.image.mode
     if mode == "raster" or (mode is None and config["tool"]["type"] == "laser"):
         from inkstep_host.convert.raster.grid import job_from_grey
+        from inkstep_host.convert.raster.paper import without_paper
         from inkstep_host.convert.readers.image.loading import load_grey
 
         grey = load_grey(path, dpi=options.image.dpi, invert=options.image.invert)
-        return job_from_grey(grey, str(path), config, options)
+        return job_from_grey(
+            without_paper(grey, options.image.threshold), str(path), config, options
+        )
 
     def final_scale(bounds: Bounds) -> float:
         corners = np.array([(x, y) for x in bounds[::2] for y in bounds[1::2]])
         return place(corners, options.placement, config).scale
 
-    drawing = read_image(path, options.image, final_scale)
+    gamma, contrast = options.raster.gamma, options.raster.contrast
+    drawing = read_image(path, options.image, final_scale, gamma=gamma, contrast=contrast)
     return job_from_drawing(drawing, str(path), config, options)
 
 
@@ -173,6 +212,7 @@ def _convert_waypoints(path: Path, config: Config, options: JobOptions) -> Job:
 
 CONVERTERS: dict[str, Callable[[Path, Config, JobOptions], Job]] = {
     "svg": _convert_svg,
+    **{kind: partial(_convert_vector, kind) for kind in VECTOR_KINDS},
     "image": _convert_image,
     "gcode": _convert_gcode,
     "engraver": _convert_engraver_job,

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 
-TRACING_MODES = ("centerline", "edges", "outline", "hatch")
+HATCHING_MODES = ("hatch", "crosshatch")
+TRACING_MODES = ("centerline", "edges", "outline", *HATCHING_MODES)
 MODES = (*TRACING_MODES, "raster")
 ALIGNMENTS = ("left", "center", "right")
 PEN_DIALECTS = ("auto", "z", "m3", "m5", "m3s", "m280", "m300", "g0", "s")
 PEN_CHANGES = ("auto", "always", "never")
 DWELL_UNITS = ("auto", "s", "ms")
+DRAWING_UNITS_MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
 DITHERS = ("floyd-steinberg", "jarvis", "ordered")
 
 
@@ -28,7 +30,7 @@ class Placement:
 
 @dataclass(frozen=True, kw_only=True)
 class SvgOptions:
-    """What to take from an SVG."""
+    """What to take from an SVG, and so from a DXF, an HPGL file or a PDF."""
 
     dpi: float | None = None
     crop: bool = True
@@ -37,6 +39,14 @@ class SvgOptions:
     by_colour: bool = False
     hatch_spacing_mm: float | None = None
     hatch_angle_degrees: float = 45.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class VectorOptions:
+    """What a DXF, an HPGL file or a PDF may leave open."""
+
+    units: str | None = None  # of a DXF, from DRAWING_UNITS_MM; None is what the file states
+    page: int | None = None  # of a PDF or an HPGL file, from 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +89,10 @@ class GcodeOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class RasterOptions:
-    """How a laser burns an image. None leaves a choice to the machine file."""
+    """How a laser burns an image. None leaves a choice to the machine file.
+
+    `gamma` and `contrast` also hold for an image that is hatched.
+    """
 
     shades: int | None = None
     dither: str | None = None
@@ -97,6 +110,7 @@ class JobOptions:
 
     placement: Placement = field(default_factory=Placement)
     svg: SvgOptions = field(default_factory=SvgOptions)
+    vector: VectorOptions = field(default_factory=VectorOptions)
     gcode: GcodeOptions = field(default_factory=GcodeOptions)
     image: ImageOptions = field(default_factory=ImageOptions)
     text: TextOptions = field(default_factory=TextOptions)

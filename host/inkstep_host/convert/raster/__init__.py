@@ -1,5 +1,5 @@
 """Images burnt row by row.
 
-grid (placed, at the machine's pixel size) -> shades (tone, dithering)
+paper (left unburnt) -> grid (placed, at the machine's pixel size) -> shades (tone, dithering)
     -> exposure (a power and a speed for each shade) -> scan (rows of G-code) -> job
 """

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from inkstep_host.convert.readers.image.tones import tone_curve
+
 Levels = NDArray[np.uint8]
 
 # The shares of a pixel's error that go to its neighbours. The pixel is in the middle of row 0.
@@ -16,8 +18,7 @@ def to_levels(
     grey: Levels, shades: int, dither: str | None = None, gamma: float = 1, contrast: float = 1
 ) -> Levels:
     """Whatever the settings, white stays unburnt, and with it everything transparent."""
-    tone = np.clip((np.arange(256) / 255 - 0.5) * contrast + 0.5, 0, 1) ** (1 / gamma)
-    tone[255] = 1
+    tone = tone_curve(gamma, contrast)
     if not dither:
         table = shades - 1 - np.rint(tone * 255).astype(int) * shades // 256
         return table.astype(np.uint8)[grey]

@@ -313,7 +313,9 @@ class Evidence:
             return self._by_switch("m5")
         verdict = self._by_switch("m3")
         powers = self._tallies[3]
-        if sum(level.value > 0 for level in powers.moved()) > 1 or tally.set_while_moving:  # as a laser has them
+        if (
+            sum(level.value > 0 for level in powers.moved()) > 1 or tally.set_while_moving
+        ):  # as a laser has them
             if not (self._moved_while_off or self._rapids or powers.set_while_moving):
                 verdict.rival = self._by_level("m3s", None, True)
         elif not off.stays:

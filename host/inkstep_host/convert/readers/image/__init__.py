@@ -11,12 +11,16 @@ def read_image(
     path: Path,
     options: ImageOptions | None = None,
     final_scale: Callable[[Bounds], float] | None = None,
+    *,
+    gamma: float = 1.0,
+    contrast: float = 1.0,
 ) -> Drawing:
     """Trace an image at its own size. The page is the image's rectangle.
 
     `final_scale` says by what factor marks with the given bounds will be scaled afterwards, so
-    that the lengths in `options` hold on the paper.
+    that the lengths in `options` hold on the paper. `gamma` and `contrast` act on hatching.
     """
     from inkstep_host.convert.readers.image.tracing import Tracer
 
-    return Tracer(Path(path), options or ImageOptions(), final_scale or (lambda _: 1.0)).drawing()
+    scale = final_scale or (lambda _: 1.0)
+    return Tracer(Path(path), options or ImageOptions(), scale, gamma, contrast).drawing()

@@ -15,6 +15,26 @@ def hatch_lines(darkness: Field, spacing_px: float, angle_deg: float, levels: in
 
     The angle is anticlockwise from the horizontal, as the image is seen.
     """
+    return _lines(darkness, spacing_px, angle_deg, _darkness_needed(levels, 0.5))
+
+
+def crosshatch_lines(
+    darkness: Field, spacing_px: float, angle_deg: float, levels: int
+) -> list[Line]:
+    """Two sets of lines at right angles. A pen `spacing_px` wide covers the share `darkness`.
+
+    Where each set covers a share s, together they leave (1 - s)² bare. They take turns to gain a
+    line, so there are twice `levels` shades.
+    """
+    share = 1 - np.sqrt(1 - darkness)
+    return [
+        line
+        for turn, phase in ((0, 0.25), (90, 0.75))
+        for line in _lines(share, spacing_px, angle_deg + turn, _darkness_needed(levels, phase))
+    ]
+
+
+def _lines(darkness: Field, spacing_px: float, angle_deg: float, needed: list[float]) -> list[Line]:
     height, width = darkness.shape
     # Detail finer than the lines cannot be drawn, and would only chop them up.
     darkness = ndimage.gaussian_filter(darkness, min(spacing_px / 4, max(width, height) / 100))
@@ -22,7 +42,6 @@ def hatch_lines(darkness: Field, spacing_px: float, angle_deg: float, levels: in
     centre = complex(width - 1, height - 1) / 2
     step_px = max(0.25, min(spacing_px, max(width, height) / 100) / 2)
     count = int(math.hypot(width, height) / 2 / spacing_px)
-    needed = _darkness_needed(levels)
 
     lines = []
     for row in range(-count, count + 1):
@@ -35,7 +54,7 @@ def hatch_lines(darkness: Field, spacing_px: float, angle_deg: float, levels: in
         tone = ndimage.map_coordinates(
             darkness, [points.imag, points.real], order=1, mode="nearest"
         )
-        excess = tone - needed[row % levels]
+        excess = tone - needed[row % len(needed)]
         dark = excess > 0
         at = np.flatnonzero(dark[1:] != dark[:-1])
         between = excess[at] / (excess[at] - excess[at + 1]) * (places[1] - places[0])
@@ -47,10 +66,10 @@ def hatch_lines(darkness: Field, spacing_px: float, angle_deg: float, levels: in
     return lines
 
 
-def _darkness_needed(levels: int) -> list[float]:
+def _darkness_needed(levels: int, phase: float) -> list[float]:
     """A threshold for each line of a repeat, in an order that spreads every shade evenly."""
     by_reversed_bits = sorted(range(levels), key=lambda row: f"{row:08b}"[::-1])
-    return [(by_reversed_bits.index(row) + 0.5) / levels for row in range(levels)]
+    return [(by_reversed_bits.index(row) + phase) / levels for row in range(levels)]
 
 
 def _span_inside(point: complex, along: complex, width: int, height: int) -> tuple[float, float]:

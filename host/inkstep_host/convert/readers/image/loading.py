@@ -53,7 +53,7 @@ def load_grey(
             )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow's remarks on size and on damaged metadata
-            with Image.open(path, formats=_FORMATS) as image:
+            with Image.open(path, formats=_formats(path)) as image:
                 if image.width * image.height > MAX_PIXELS:
                     raise Image.DecompressionBombError
                 return _decode(image, max_side, dpi, invert)
@@ -62,10 +62,27 @@ def load_grey(
             f"{path}: more than the limit of {MAX_PIXELS // 10**6} megapixels; scale it down first"
         ) from None
     except UnidentifiedImageError:
-        raise InkstepError(f"{path}: not a PNG, JPEG, BMP, GIF, WebP or TIFF image") from None
-    except (OSError, ValueError, SyntaxError, EOFError, TypeError) as error:
+        raise InkstepError(f"{path}: not a PNG, JPEG, BMP, GIF, WebP, TIFF or AVIF image") from None
+    except (OSError, ValueError, SyntaxError, EOFError, TypeError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or f"the image is damaged ({error})"
         raise InkstepError(f"{path}: {cause}") from None
+
+
+def _formats(path: Path) -> tuple[str, ...]:
+    """The formats to try. Names a way forward for a phone's picture that cannot be read."""
+    with path.open("rb") as file:
+        head = file.read(64)
+    if head[4:8] != b"ftyp":
+        return _FORMATS
+    if b"avif" not in head and b"avis" not in head:
+        raise InkstepError(
+            f"{path}: inkstep does not read HEIC; export it as JPEG or PNG from your photo "
+            "program, or set the phone's camera to JPEG"
+        )
+    Image.init()
+    if "AVIF" not in Image.OPEN:
+        raise InkstepError(f"{path}: AVIF needs Pillow 11.3 or later; upgrade it, or export a PNG")
+    return ("AVIF",)
 
 
 def _decode(image: Image.Image, max_side: int | None, dpi: float | None, invert: bool) -> Grey:

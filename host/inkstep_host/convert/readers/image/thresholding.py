@@ -22,7 +22,7 @@ def ink_depth(grey: NDArray[np.uint8], threshold: str | float) -> Field:
         level, two_toned = otsu(grey)
         if threshold == "otsu" or two_toned:
             return np.float32(level) - grey
-    even = _evenly_lit(grey)
+    even = evenly_lit(grey)
     paper = float(np.percentile(even[::3, ::3], 75))
     return np.float32(min(otsu(even)[0], paper * (1 - _LEAST_CONTRAST))) - even
 
@@ -76,7 +76,7 @@ def without_small(mask: Mask, least_px: int, diagonals: bool) -> tuple[Mask, int
     return mask & large[labels], int(np.count_nonzero(~large[1:]))
 
 
-def _evenly_lit(grey: NDArray[np.uint8]) -> NDArray[np.uint8]:
+def evenly_lit(grey: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """Divide by the paper's brightness, found by closing over everything as narrow as a line."""
     window = max(15, max(grey.shape) // 25) | 1
     calm = ndimage.gaussian_filter(grey, 0.7)

@@ -9,8 +9,9 @@ from PIL import Image
 
 from inkstep_host.base.drawing import Bounds, Drawing, Layer, Stroke, bounds_of
 from inkstep_host.base.errors import InkstepError
-from inkstep_host.convert.readers.image import polylines
+from inkstep_host.convert.readers.image import polylines, tones
 from inkstep_host.convert.readers.image.loading import load_grey
+from inkstep_host.convert.readers.image.pale import with_pale_lines
 from inkstep_host.convert.readers.image.polylines import Line, Packed
 from inkstep_host.convert.readers.image.thresholding import (
     Field,
@@ -19,7 +20,7 @@ from inkstep_host.convert.readers.image.thresholding import (
     ink_depth,
     without_small,
 )
-from inkstep_host.convert.settings import ImageOptions
+from inkstep_host.convert.settings import HATCHING_MODES, ImageOptions
 
 MAX_HATCH_LINES = 20_000
 
@@ -38,13 +39,20 @@ class Tracer:
     """One image on its way to strokes. Each mode imports only the libraries that it needs."""
 
     def __init__(
-        self, path: Path, options: ImageOptions, final_scale: Callable[[Bounds], float]
+        self,
+        path: Path,
+        options: ImageOptions,
+        final_scale: Callable[[Bounds], float],
+        gamma: float = 1.0,
+        contrast: float = 1.0,
     ) -> None:
+        self._curve = tones.tone_curve(gamma, contrast).astype(np.float32)
         self._path, self._options, self._final_scale = path, options, final_scale
         usual_px = _EDGES_RESOLUTION_PX if options.mode == "edges" else _RESOLUTION_PX
         self._grey = load_grey(path, options.resolution_px or usual_px, options.dpi, options.invert)
         self._pixels = self._grey.pixels
         self._warnings = list(self._grey.warnings)
+        self._is_photo = tones.is_photo(self._pixels)
 
     def drawing(self) -> Drawing:
         mode = self._options.mode or "centerline"
@@ -53,14 +61,20 @@ class Tracer:
             "edges": self._edges,
             "outline": self._outline,
             "hatch": self._hatch,
+            "crosshatch": self._hatch,
         }[mode]
+        if self._is_photo and mode in ("centerline", "outline"):
+            self._warnings.append(
+                f"this looks like a photo, and --mode {mode} draws only its darkest marks; "
+                "--mode crosshatch draws its tones, and --mode edges its contours"
+            )
         lines = trace()
         if not lines:
             raise InkstepError(
                 f"{self._path}: --mode {mode} finds nothing to draw; "
                 "try --threshold, --invert or another mode"
             )
-        if mode != "hatch":
+        if mode not in HATCHING_MODES:
             lines = self._with_fewer_points(lines)
         points = self._in_mm(np.concatenate(lines))
         strokes = np.split(points, Packed.of([len(line) for line in lines]).firsts[1:])
@@ -72,6 +86,8 @@ class Tracer:
 
         depth = self._ink_depth()
         lines, widest_px = centerlines(depth)
+        if self._is_photo:
+            return lines
         if (depth > 0).mean() > 0.6 and not self._options.invert:
             self._warnings.append("most of the image is dark; for light lines, use --invert")
         elif widest_px > max(20, max(depth.shape) / 12):
@@ -99,11 +115,16 @@ class Tracer:
         return outlines(self._ink_depth())
 
     def _hatch(self) -> list[Line]:
-        from inkstep_host.convert.readers.image.hatch import hatch_lines
+        from inkstep_host.convert.readers.image.hatch import crosshatch_lines, hatch_lines
 
         options = self._options
+        crossed = options.mode == "crosshatch"
         white = 255 if isinstance(options.threshold, str) else max(options.threshold, 1)
-        darkness = (1 - self._pixels / np.float32(white)).clip(0, 1)
+        pixels = (np.arange(256) * 255 / white).clip(0, 255).round().astype(np.uint8)[self._pixels]
+        if crossed and self._is_photo:
+            pixels = tones.spread(pixels)
+        darkness = 1 - self._curve[pixels]
+        shade = crosshatch_lines if crossed else hatch_lines
         toned = darkness > 0.5 / options.tone_levels
         if not toned.any():
             return []
@@ -118,7 +139,7 @@ class Tracer:
                     f"{self._path}: hatching needs more than the limit of {MAX_HATCH_LINES:,} "
                     "lines; use a wider --tone-spacing, or --fit"
                 )
-            lines = hatch_lines(darkness, spacing_px, options.tone_angle_deg, options.tone_levels)
+            lines = shade(darkness, spacing_px, options.tone_angle_deg, options.tone_levels)
             assumed_mm, pixel_mm = pixel_mm, self._final_pixel_mm(lines or [corners])
             if math.isclose(assumed_mm, pixel_mm, rel_tol=0.005):
                 break
@@ -128,6 +149,10 @@ class Tracer:
         options, pixels = self._options, self._pixels
         while True:
             depth = ink_depth(self._pixels, options.threshold)
+            pale = None
+            if isinstance(options.threshold, str) and not self._is_photo:
+                pale = with_pale_lines(self._pixels, depth, draw=options.threshold == "auto")
+                depth = pale.depth
             depth, dropped = despeckle(depth, options.despeckle_px)
             excess = border_px(depth > 0) / _MOST_BORDER_PX
             if excess <= 1 or options.resolution_px:
@@ -139,6 +164,11 @@ class Tracer:
             self._warnings.append(
                 f"the image is very detailed, so it is traced at {max(depth.shape)} pixels; "
                 f"--resolution {max(pixels.shape)} keeps more"
+            )
+        if pale and pale.left_out:
+            marks = "1 pale mark is" if pale.left_out == 1 else f"{pale.left_out:,} pale marks are"
+            self._warnings.append(
+                f"{marks} taken for paper and left out; try --threshold {pale.threshold}"
             )
         self._note_specks(dropped)
         return depth
