@@ -8,7 +8,7 @@ import numpy as np
 
 from inkstep_host.convert.pipeline import build_job
 from inkstep_host.convert.readers.vector import worker
-from inkstep_host.convert.settings import JobOptions, Placement, SvgOptions, VectorOptions
+from inkstep_host.convert.settings import JobOptions, Placement, SvgOptions
 from job_reader import PEN, read_marks
 
 
@@ -16,13 +16,13 @@ def converter(folder, suffix, monkeypatch):
     """`convert(data, **flags)` gives a job with its `marks`. It spares the worker's process."""
     monkeypatch.setattr(worker, "translate_apart", worker.translate)
 
-    def convert(data, machine=PEN, units=None, page=None, place=None, **svg):
+    def convert(data, machine=PEN, units=None, place=None, **svg):
         path = folder / f"in{suffix}"
         path.write_bytes(data if isinstance(data, bytes) else data.encode("latin-1"))
         options = JobOptions(
             placement=Placement(**place or {}),
             svg=SvgOptions(**svg),
-            vector=VectorOptions(units=units, page=page),
+            dxf_units=units,
         )
         job = build_job(path, machine, options)
         job.marks = read_marks(job.lines)

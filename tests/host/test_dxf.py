@@ -164,6 +164,9 @@ def test_hatches(convert):
     assert shaded.marks.length == approx(80 + 10 * 20, abs=1)
     hatch.set_pattern_fill("LINES", definition=[[0, (0, 0), (0, 5), []]])
     assert convert(saved(document)).figures["drawn_mm"] == approx(4 * 20)
+    hatch.set_pattern_fill("LINES", definition=[[0, (0, 0), (0, 0.0005), []]])
+    job = convert(saved(document))
+    assert job.marks.length == approx(80) and "too dense" in job.said
 
 
 @pytest.mark.parametrize(

@@ -51,13 +51,12 @@ def run(args: argparse.Namespace) -> int:
 def _list_layers(args: argparse.Namespace) -> int:
     from inkstep_host.convert.readers import svg, vector
     from inkstep_host.convert.readers.kinds import VECTOR_KINDS, input_kind
-    from inkstep_host.convert.settings import VectorOptions
 
     if args.input is None:
         args.usage_error("--list-layers needs an SVG, DXF, PDF or HPGL file")
     path = Path(args.input)
     if (kind := input_kind(path)) in VECTOR_KINDS:
-        layers = vector.list_layers(path, kind, VectorOptions(units=args.units, page=args.page))
+        layers = vector.list_layers(path, kind, args.page)
     else:
         layers = svg.list_layers(path)
     if args.json:

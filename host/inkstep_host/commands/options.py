@@ -100,6 +100,12 @@ def _add_drawing_arguments(parser: argparse.ArgumentParser) -> None:
         help="pixels per inch of an SVG or an image (default: from the file, else 96); "
         "a laser also burns the image at this resolution",
     )
+    add(
+        "--units",
+        type=str.lower,
+        choices=settings.DRAWING_UNITS_MM,
+        help="the unit of a DXF (default: what the file states, else mm)",
+    )
 
 
 def _add_svg_arguments(parser: argparse.ArgumentParser) -> None:
@@ -127,18 +133,8 @@ def _add_svg_arguments(parser: argparse.ArgumentParser) -> None:
         help="the direction of those lines (default: 45)",
     )
     add("--no-crop", action="store_true", help="also draw what lies off the page")
-    add(
-        "--page",
-        type=checked(whole, 1, 10**6),
-        metavar="N",
-        help="the page of a PDF or an HPGL file (default: 1)",
-    )
-    add(
-        "--units",
-        type=str.lower,
-        choices=settings.DRAWING_UNITS_MM,
-        help="the unit of a DXF (default: what the file states, else mm)",
-    )
+    add("--hide-covered", action="store_true", help="leave out lines that later fills cover")
+    add("--page", type=checked(whole, 1), metavar="N", help="which page to draw (default: 1)")
 
 
 def _add_gcode_arguments(parser: argparse.ArgumentParser) -> None:
@@ -202,8 +198,9 @@ def job_options(args: argparse.Namespace) -> settings.JobOptions:
             by_colour=args.by_colour,
             hatch_spacing_mm=args.hatch,
             hatch_angle_degrees=args.hatch_angle,
+            hide_covered=args.hide_covered,
+            page=args.page,
         ),
-        vector=settings.VectorOptions(units=args.units, page=args.page),
         gcode=settings.GcodeOptions(
             pen=args.pen,
             pen_down=args.pen_down,
@@ -223,6 +220,7 @@ def job_options(args: argparse.Namespace) -> settings.JobOptions:
         passes=args.passes,
         constant_power=args.constant_power,
         frame=args.frame,
+        dxf_units=args.units,
     )
 
 

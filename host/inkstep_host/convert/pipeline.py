@@ -109,8 +109,8 @@ def _idle_flags(options: JobOptions, kind: str, job: Job) -> list[str]:
     has_shapes = kind == "svg" or kind in VECTOR_KINDS
     groups = {
         "an SVG": not has_shapes and replace(options.svg, dpi=None) != SvgOptions(),
-        "a DXF": kind != "dxf" and options.vector.units,
-        "a PDF's or an HPGL file's pages": kind not in ("pdf", "hpgl") and options.vector.page,
+        "a DXF": kind != "dxf" and options.dxf_units,
+        "pages": kind == "dxf" and options.svg.page,
         "pixels": kind in VECTOR_KINDS and options.svg.dpi,
         "G-code": kind != "gcode" and options.gcode != GcodeOptions(),
         "--text": kind != "text" and options.text != TextOptions(),
@@ -144,10 +144,10 @@ def _convert_vector(kind: str, path: Path, config: Config, options: JobOptions) 
     drawing = read_vector(
         path,
         kind,
-        options.vector,
         options.svg,
         options.tolerance_mm * FLATTENING_SHARE,
         lambda points: place(points, options.placement, config).scale,
+        options.dxf_units,
     )
     try:
         job = job_from_drawing(drawing, str(path), config, options)

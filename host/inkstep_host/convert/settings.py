@@ -39,14 +39,8 @@ class SvgOptions:
     by_colour: bool = False
     hatch_spacing_mm: float | None = None
     hatch_angle_degrees: float = 45.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class VectorOptions:
-    """What a DXF, an HPGL file or a PDF may leave open."""
-
-    units: str | None = None  # of a DXF, from DRAWING_UNITS_MM; None is what the file states
-    page: int | None = None  # of a PDF or an HPGL file, from 1
+    hide_covered: bool = False
+    page: int | None = None  # of an Inkscape file; None is the first
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +104,6 @@ class JobOptions:
 
     placement: Placement = field(default_factory=Placement)
     svg: SvgOptions = field(default_factory=SvgOptions)
-    vector: VectorOptions = field(default_factory=VectorOptions)
     gcode: GcodeOptions = field(default_factory=GcodeOptions)
     image: ImageOptions = field(default_factory=ImageOptions)
     text: TextOptions = field(default_factory=TextOptions)
@@ -124,3 +117,4 @@ class JobOptions:
     passes: int = 1
     constant_power: bool = False
     frame: bool = False
+    dxf_units: str | None = None  # from DRAWING_UNITS_MM; None is what the file states

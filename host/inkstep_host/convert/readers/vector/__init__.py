@@ -16,37 +16,35 @@ from inkstep_host.base.errors import InkstepError
 from inkstep_host.base.files import read_input
 from inkstep_host.convert.readers import svg
 from inkstep_host.convert.readers.vector import worker
-from inkstep_host.convert.readers.vector.sheet import Translation
-from inkstep_host.convert.settings import SvgOptions, VectorOptions
+from inkstep_host.convert.readers.vector.sheet import Choice, Translation
+from inkstep_host.convert.settings import SvgOptions
 
 
 def read_vector(
     path: Path,
     kind: str,
-    choice: VectorOptions | None = None,
     options: SvgOptions | None = None,
     tolerance_mm: float = 0.005,
     final_scale: Callable[[Stroke], float] | None = None,
+    units: str | None = None,
 ) -> Drawing:
-    """Read a "dxf", "hpgl" or "pdf" at its true size. The rest is as for `read_svg`."""
+    """Read a "dxf", "hpgl" or "pdf" at its true size. `units` are a DXF's; see `read_svg`."""
     options = options or SvgOptions()
-    with _as_svg(path, kind, choice or VectorOptions()) as (translation, copy):
-        options = replace(options, dpi=None, crop=options.crop and translation.has_page)
+    with _as_svg(path, kind, Choice(options.page or 1, units)) as (translation, copy):
+        options = replace(options, dpi=None, page=None, crop=options.crop and translation.has_page)
         drawing = svg.read_svg(copy, options, tolerance_mm, final_scale)
     warnings = translation.warnings + [_cite(each, copy, path) for each in drawing.warnings]
     return replace(drawing, page=drawing.page if translation.has_page else None, warnings=warnings)
 
 
-def list_layers(
-    path: Path, kind: str, choice: VectorOptions | None = None
-) -> list[tuple[str, dict[str, int]]]:
+def list_layers(path: Path, kind: str, page: int | None = None) -> list[tuple[str, dict[str, int]]]:
     """Each visible layer's name, and its shapes counted by colour."""
-    with _as_svg(path, kind, choice or VectorOptions()) as (_, copy):
+    with _as_svg(path, kind, Choice(page or 1)) as (_, copy):
         return svg.list_layers(copy)
 
 
 @contextmanager
-def _as_svg(path: Path, kind: str, choice: VectorOptions) -> Iterator[tuple[Translation, Path]]:
+def _as_svg(path: Path, kind: str, choice: Choice) -> Iterator[tuple[Translation, Path]]:
     run = worker.translate if kind == "hpgl" else worker.translate_apart
     translation = run(kind, read_input(path), str(path), choice)
     with tempfile.TemporaryDirectory(prefix="inkstep-") as folder:

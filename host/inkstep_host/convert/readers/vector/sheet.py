@@ -13,10 +13,18 @@ from inkstep_host.base.errors import InkstepError
 MAX_SHAPES = 1_000_000
 MAX_POINTS = 5_000_000
 FARTHEST_MM = 1e11
+_FINEST_DASHES_MM = 0.05  # a pattern that repeats in less looks, and burns, like a plain line
 
 # One point is where a subpath starts, or where a line goes. Three are those of a cubic curve.
 Piece = tuple[complex, ...]
 Subpath = Sequence[Piece]
+
+
+class Choice(NamedTuple):
+    """What the user says of a file."""
+
+    page: int = 1
+    units: str | None = None  # of a DXF
 
 
 class Translation(NamedTuple):
@@ -70,7 +78,7 @@ class Sheet:
         style = f' stroke="{ink.colour}"' if stroked else ""
         if fill:
             style += f' fill="{fill}"' + ' fill-rule="evenodd"' * even_odd
-        if stroked and 0 < sum(ink.dashes) < FARTHEST_MM and min(ink.dashes) >= 0:
+        if stroked and _FINEST_DASHES_MM < sum(ink.dashes) < FARTHEST_MM and min(ink.dashes) >= 0:
             style += f' stroke-dasharray="{" ".join(f"{dash:.9g}" for dash in ink.dashes)}"'
             style += f' stroke-dashoffset="{ink.dash_phase:.9g}"'
         if ink.clip is not None:

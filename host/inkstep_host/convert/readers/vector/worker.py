@@ -9,27 +9,25 @@ import logging
 import os
 import subprocess
 import sys
-from dataclasses import asdict
 
 from inkstep_host.base.errors import InkstepError
-from inkstep_host.convert.readers.vector.sheet import Translation
-from inkstep_host.convert.settings import VectorOptions
+from inkstep_host.convert.readers.vector.sheet import Choice, Translation
 
 # What a file is allowed: so much, and so much more for each MB of it.
 SECONDS, SECONDS_PER_MB = 30.0, 10.0
-MEMORY_MB, MEMORY_MB_PER_MB = 700, 30
+MEMORY_MB, MEMORY_MB_PER_MB = 700, 60
 
 
-def translate(kind: str, data: bytes, name: str, choice: VectorOptions) -> Translation:
+def translate(kind: str, data: bytes, name: str, choice: Choice) -> Translation:
     """Translate in this process. `name` is what messages call the file."""
     return importlib.import_module(f"{__package__}.{kind}").translate(data, name, choice)
 
 
-def translate_apart(kind: str, data: bytes, name: str, choice: VectorOptions) -> Translation:
+def translate_apart(kind: str, data: bytes, name: str, choice: Choice) -> Translation:
     """As `translate`, within the limits on time and, on Linux, on memory."""
     seconds = SECONDS + SECONDS_PER_MB * len(data) / 2**20
     memory_mb = round(MEMORY_MB + MEMORY_MB_PER_MB * len(data) / 2**20)
-    request = json.dumps([kind, name, asdict(choice), memory_mb])
+    request = json.dumps([kind, name, choice, memory_mb])
     try:
         result = subprocess.run(
             [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.main()", request],
@@ -60,7 +58,7 @@ def main() -> None:
     try:
         importlib.import_module(f"{__package__}.{kind}")
         _limit_memory(memory_mb)
-        reply = translate(kind, data, name, VectorOptions(**choice))
+        reply = translate(kind, data, name, Choice(*choice))
     except InkstepError as error:
         reply = str(error)
     except ImportError as error:

@@ -5,11 +5,10 @@ loading (the document, its units) -> walk (blocks, layers, colours) -> curves, t
 
 from inkstep_host.convert.readers.vector.dxf.loading import load, unit_mm
 from inkstep_host.convert.readers.vector.dxf.walk import Walk
-from inkstep_host.convert.readers.vector.sheet import Sheet, Translation
-from inkstep_host.convert.settings import VectorOptions
+from inkstep_host.convert.readers.vector.sheet import Choice, Sheet, Translation
 
 
-def translate(data: bytes, name: str, choice: VectorOptions) -> Translation:
+def translate(data: bytes, name: str, choice: Choice) -> Translation:
     sheet = Sheet(name)
     document = load(data, sheet)
     walk = Walk(document, sheet, unit_mm(document, data, choice.units, sheet))

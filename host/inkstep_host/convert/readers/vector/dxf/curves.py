@@ -14,6 +14,7 @@ from inkstep_host.convert.readers.vector.sheet import Piece, arc
 Subpath = list[tuple[Vec3, ...]]
 
 MAX_PATTERN_LINES = 200_000
+_MOST_PATTERN_ROWS = 20_000
 _MOST_DEGREE = 25
 _FRAME_VERTEX = 16  # a control point of a spline-fitted POLYLINE, which is not on the curve
 _SPLINE_TOLERANCE = 2e-6  # of a spline's size
@@ -83,9 +84,12 @@ def pattern(entity: Any) -> list[Subpath] | None:
     """The lines of a hatch's pattern; None if they are too dense to be drawn one by one."""
     ocs, height = entity.ocs(), entity.dxf.elevation.z
     boundaries = hatching.hatch_boundary_paths(entity, True)
+    span = paths.bbox(boundaries, fast=True).size.magnitude
     lines: list[Subpath] = []
     try:
         for baseline in hatching.pattern_baselines(entity, jiggle_origin=False):
+            if span > abs(baseline.normal_distance) * _MOST_PATTERN_ROWS:
+                return None
             for line in hatching.hatch_paths(baseline, boundaries):
                 for ends in baseline.pattern_renderer(line.distance).render(line.start, line.end):
                     lines.append([(ocs.to_wcs(Vec3(end.x, end.y, height)),) for end in ends])

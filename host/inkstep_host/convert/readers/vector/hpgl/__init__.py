@@ -6,12 +6,11 @@ syntax (bytes to instructions) -> plotter (the pen, scaling, curves, polygons) -
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.convert.readers.vector.hpgl.plotter import Plotter
 from inkstep_host.convert.readers.vector.hpgl.syntax import Instructions
-from inkstep_host.convert.readers.vector.sheet import Sheet, Translation
-from inkstep_host.convert.settings import VectorOptions
+from inkstep_host.convert.readers.vector.sheet import Choice, Sheet, Translation
 
 
-def translate(data: bytes, name: str, choice: VectorOptions) -> Translation:
-    sheet, wanted = Sheet(name), choice.page or 1
+def translate(data: bytes, name: str, choice: Choice) -> Translation:
+    sheet, wanted = Sheet(name), choice.page
     plotter, instructions = Plotter(sheet, wanted), Instructions(data)
     try:
         for instruction in instructions:

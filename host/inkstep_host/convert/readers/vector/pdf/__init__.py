@@ -11,16 +11,15 @@ from pypdfium2 import raw
 
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.convert.readers.vector.pdf.objects import Objects
-from inkstep_host.convert.readers.vector.sheet import Sheet, Translation
-from inkstep_host.convert.settings import VectorOptions
+from inkstep_host.convert.readers.vector.sheet import Choice, Sheet, Translation
 
 POINT_MM = 25.4 / 72
 
 
-def translate(data: bytes, name: str, choice: VectorOptions) -> Translation:
+def translate(data: bytes, name: str, choice: Choice) -> Translation:
     try:
         with pdfium.PdfDocument(data) as document:
-            return _translate(document, data, name, choice.page or 1)
+            return _translate(document, data, name, choice.page)
     except pdfium.PdfiumError as error:
         if "password" in str(error).lower():
             raise InkstepError(f"{name}: the PDF needs a password; save it without one") from None
