@@ -83,6 +83,25 @@ def test_layers_and_colours(convert):
     assert [convert(data, colours=("black",)).marks.length] == inches(2)
 
 
+def test_a_form_in_a_hidden_layer(convert):
+    form = stream("0 9 m 72 9 l S", f"{FORM}/BBox[0 0 99 99]/OC 4 0 R")
+    job = convert(
+        pdf(
+            f"{ELL} /X Do",
+            resources="/XObject<</X 3 0 R>>",
+            catalog="/OCProperties<</OCGs[4 0 R]/D<</OFF[4 0 R]>>>>",
+            objects=[form, "<</Type/OCG/Name(notes)>>"],
+        )
+    )
+    assert [job.marks.length] == inches(3) and "hidden layers" in job.said
+
+
+def test_what_is_off_the_page_is_cropped_and_counted(convert):
+    data = pdf(f"{ELL} 400 9 m 472 9 l S")
+    assert convert(data).warnings == ["left out what is off the page (--no-crop keeps it) (1)"]
+    assert [convert(data, crop=False).marks.length] == inches(4)
+
+
 def test_pages(convert):
     data = pdf(ELL, "0 0 m 72 72 l S")
     assert "page 1 of 2" in convert(data).said

@@ -168,6 +168,7 @@ def test_joined_files_are_all_drawn_each_by_its_own_pen(load):
     assert drawn(job) == lines and job.lines.count("M2") == 1
     assert "2 programs" in job.warnings[1]
     assert drawn(load(first + "M30|%|%|G0 Z5|X10 Y30|G1 Z0|X30|G0 Z5|M30")) == lines
+    assert "--pen m3:" in load("G21|M2" + second).warnings[0]
     assert "from line 8 on" in load(first + "M5|M2|G0 X900").warnings[1]
 
 
@@ -194,6 +195,11 @@ def test_an_unknown_code_is_skipped_for_a_pen_and_refused_for_a_laser(load, line
     assert drawn(job) == [[10, 20, 30]] and "(line 4)" in job.warnings[1]
     with pytest.raises(InkstepError, match=r"in\.nc:4: "):
         load(source, LASER)
+
+
+def test_no_m5_is_skipped_along_with_another_code(load):
+    with pytest.raises(InkstepError, match=r"in\.nc:3: "):
+        load("M4 S500|G1 X20 F600|M84 X M5|G1 X30", LASER)
 
 
 def test_marlins_pen_change_pauses(load):

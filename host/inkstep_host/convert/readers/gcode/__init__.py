@@ -63,7 +63,7 @@ def import_gcode(path: Path, config: dict[str, Any], options: JobOptions) -> Job
         warnings = file.warnings + _left_out(recording, options)
     else:
         drawn = PenFile(program, options.gcode, name, own_job=bool(version))
-        program, dialect = drawn.program, drawn.dialects[0]
+        program, dialect = drawn.program, drawn.first
         pen, description = dialect.name, dialect.description
         can_pass = len(drawn.dialects) == 1 and not dialect.rapids_draw
         in_ms = dwells_in_ms(program, pen, options.gcode)

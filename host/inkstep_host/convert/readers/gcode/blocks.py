@@ -23,7 +23,7 @@ _ARC = re.compile(r"G0*[235](?!\d)")
 _ASIDE = re.compile(r"\s*(?:([?!~])[?!~\s]*$|(//)|(#)(?!\s*(?:\d+|<[^>]*>)\s*=))")
 _LATE_COMMENT = re.compile(r"(?<=[\d.])\s+(?:#(?![\d<#])|//).*")
 _MACRO = re.compile(r"\s*([A-Z]{2,}(?:_[A-Z\d]+)+(?=\s|$)|[A-Z]{3,}(?=\s+\w+=))")  # as Klipper's
-_LEADING_M = re.compile(r"\s*(?:N\s*\d+\s*)?M\s*(\d{2,4}(?:\.\d)?)(?![\d.])(?!.*G\s*\d)")
+_LEADING_M = re.compile(r"\s*(?:N\s*\d+\s*)?M\s*(\d{2,4}(?:\.\d)?)(?![\d.])(?!.*[GM]\s*\d)")
 _PEN_OR_END = frozenset({"M2", "M3", "M4", "M5", "M30", "M106", "M107", "M280", "M300"})
 _NOISE = re.compile(r"^(?:%.*|O\d+$)|\*\d+$|^/")
 

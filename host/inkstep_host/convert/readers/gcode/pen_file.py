@@ -24,6 +24,11 @@ class PenFile:
             del parts[-1], self.dialects[-1]
         self.program = program[: sum(map(len, parts))]
 
+        drawing = (
+            each for part, each in zip(parts, self.dialects, strict=True) if _draws(part, each)
+        )
+        self.first = next(drawing, self.dialects[0])  # of the first part that draws
+
         self.warnings: list[str] = []
         if len(parts) > 1:
             pens = " and ".join(dict.fromkeys(f"--pen {each.name}" for each in self.dialects))
@@ -55,6 +60,11 @@ def _remark(part: Program, dialect: Dialect, flags: GcodeOptions) -> str:
             f"the {dialect.unset_feeds:,} feed moves before the pen's first command are taken "
             "for travel; --pen g0 draws every feed move"
         )
-    if flags.pen == "auto" and dialect.name == "g0" and not _has_rapids(part):
+    if (
+        flags.pen == "auto"
+        and dialect.name == "g0"
+        and _draws(part, dialect)
+        and not _has_rapids(part)
+    ):
         return "the file has no G0 and no known pen command, so every move draws; see --pen"
     return ""

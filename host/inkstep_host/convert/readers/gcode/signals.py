@@ -11,7 +11,7 @@ SPLINES = ("G5", "G5.1")
 MOTIONS = ("G0", "G1", "G2", "G3", *SPLINES)
 # Codes whose axis words are not a move.
 TAKES_AXES = frozenset({"G10", "G28", "G30", "G92"})
-_NOT_A_MOVE = TAKES_AXES | {"G4", "G53"}
+_NOT_A_MOVE = TAKES_AXES | {"G4", "G29", "G53"}
 _TAKES_S = frozenset({"G4", "M280", "M300"})
 _PLAIN_M = frozenset({"M0", "M1", "M2", "M3", "M4", "M5", "M6", "M7", "M8", "M9", "M30"})
 

@@ -59,6 +59,9 @@ def _as_svg(path: Path, kind: str, choice: Choice) -> Iterator[tuple[Translation
 def _cite(message: str, copy: Path, path: Path) -> str:
     """A message about the translation, without the lines and tags that the user cannot see."""
     message = re.sub(re.escape(str(copy)) + r"(?::\d+)?(?:: <\w+>)?", lambda _: str(path), message)
-    return re.sub(
-        r" \((?:first )?(?:on |from )?lines? \d[^)]*\)|,? (?:on|from) line \d+", "", message
-    )
+    message = re.sub(r" \(line \d+\)| on line \d+", "", message)
+    return re.sub(r"(?:, as under)?: (<path>(?:, <path>)*)(?: and ([\d,]+) more)?", _count, message)
+
+
+def _count(listing: re.Match[str]) -> str:
+    return f" ({listing[1].count('<') + int((listing[2] or '0').replace(',', '')):,})"

@@ -28,13 +28,15 @@ def translate_apart(kind: str, data: bytes, name: str, choice: Choice) -> Transl
     seconds = SECONDS + SECONDS_PER_MB * len(data) / 2**20
     memory_mb = round(MEMORY_MB + MEMORY_MB_PER_MB * len(data) / 2**20)
     request = json.dumps([kind, name, choice, memory_mb])
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    environment["OPENBLAS_NUM_THREADS"] = "1"  # each thread would reserve a part of the memory
     try:
         result = subprocess.run(
             [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.main()", request],
             input=data,
             capture_output=True,
             timeout=seconds,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=environment,
         )
     except subprocess.TimeoutExpired:
         raise InkstepError(f"{name}: reading it takes over the limit of {seconds:.0f} s") from None
