@@ -251,8 +251,8 @@ class Evidence:
             return one, None, _FIRM
         if not other.stays:  # it is a dot's, or else nothing would be drawn at it
             late_lift = bool(tally.unset_moves and one.feeds)  # which looks like one dot
-            is_stipple = other.dots > late_lift and (one.is_travel_like() or not one.feeds)
-            return (one, other, _FIRM) if is_stipple else (other, one, _FIRM)
+            dots = other.dots if one.is_travel_like() or not one.feeds else 0
+            return (one, other, _FIRM) if dots > late_lift else (other, one, 0 if dots else _FIRM)
         if self._feeds and bool(one.rapids) != bool(other.rapids):
             return (one, other, _FIRM) if one.rapids else (other, one, _FIRM)
         lead = tally.lead(one, other) + 2 * is_z * _sign(one.value - other.value)
