@@ -26,7 +26,12 @@ def add_machine_argument(parser: argparse.ArgumentParser) -> None:
 
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     """Add INPUT and every flag that `job_from_args` reads, and `--json`."""
-    parser.add_argument("input", nargs="?", metavar="INPUT", help="an SVG, an image or G-code")
+    parser.add_argument(
+        "input",
+        nargs="?",
+        metavar="INPUT",
+        help="an SVG, DXF, PDF or HPGL file, an image or G-code",
+    )
     add_machine_argument(parser)
     parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
     _add_placement_arguments(parser)
@@ -95,10 +100,16 @@ def _add_drawing_arguments(parser: argparse.ArgumentParser) -> None:
         help="pixels per inch of an SVG or an image (default: from the file, else 96); "
         "a laser also burns the image at this resolution",
     )
+    add(
+        "--units",
+        type=str.lower,
+        choices=settings.DRAWING_UNITS_MM,
+        help="the unit of a DXF (default: what the file states, else mm)",
+    )
 
 
 def _add_svg_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("SVG").add_argument
+    add = parser.add_argument_group("SVG, DXF, PDF and HPGL").add_argument
     add("--layer", action="append", metavar="NAME|N", help="draw this layer only; may be repeated")
     add("--colour", "--color", action="append", help="draw this colour only; may be repeated")
     add("--by-colour", "--by-color", action="store_true", help="draw one colour after another")
@@ -209,6 +220,7 @@ def job_options(args: argparse.Namespace) -> settings.JobOptions:
         passes=args.passes,
         constant_power=args.constant_power,
         frame=args.frame,
+        dxf_units=args.units,
     )
 
 

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 
-TRACING_MODES = ("centerline", "edges", "outline", "hatch")
+HATCHING_MODES = ("hatch", "crosshatch")
+TRACING_MODES = ("centerline", "edges", "outline", *HATCHING_MODES)
 MODES = (*TRACING_MODES, "raster")
 ALIGNMENTS = ("left", "center", "right")
 PEN_DIALECTS = ("auto", "z", "m3", "m5", "m3s", "m280", "m300", "g0", "s")
 PEN_CHANGES = ("auto", "always", "never")
 DWELL_UNITS = ("auto", "s", "ms")
+DRAWING_UNITS_MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
 DITHERS = ("floyd-steinberg", "jarvis", "ordered")
 
 
@@ -28,7 +30,7 @@ class Placement:
 
 @dataclass(frozen=True, kw_only=True)
 class SvgOptions:
-    """What to take from an SVG."""
+    """What to take from an SVG, and so from a DXF, an HPGL file or a PDF."""
 
     dpi: float | None = None
     crop: bool = True
@@ -81,7 +83,10 @@ class GcodeOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class RasterOptions:
-    """How a laser burns an image. None leaves a choice to the machine file."""
+    """How a laser burns an image. None leaves a choice to the machine file.
+
+    `gamma` and `contrast` also hold for an image that is hatched.
+    """
 
     shades: int | None = None
     dither: str | None = None
@@ -112,3 +117,4 @@ class JobOptions:
     passes: int = 1
     constant_power: bool = False
     frame: bool = False
+    dxf_units: str | None = None  # from DRAWING_UNITS_MM; None is what the file states
