@@ -2,7 +2,6 @@
 
 import json
 import re
-import time
 
 import numpy as np
 import pytest
@@ -57,7 +56,6 @@ def test_the_wobble_is_the_same_from_every_source(here):
     traces += [grbl.board.rig.trace.rows(), simulate(job).trace.rows()]
     with bench(None, "--machine", own, "--trace", "draw.csv") as board:
         assert board.inkstep("draw", "a.gcode") == 0
-        time.sleep(0.2)
     [previewed] = (path.points for path in job.plan().paths if path.power)
     assert distance_to_polyline(previewed, WAY).max() < 0.03
     for rows in *traces, trace("draw.csv"):

@@ -75,7 +75,7 @@ class VirtualBoard:
         self.scratch: dict[int, int] = {}  # registers that outlast a soft reset
         self.encoders = Encoders(self.rig)
         self.heap_kb = heap_kb
-        self.ticks = 0
+        self.ticks = self._heard_ticks = 0  # of the models, and of the firmware's last message
         self.usb_closed = False  # no program on the computer has the port open
         self.longest_wait_s = 1.0  # that the firmware goes without asking for its inputs
         self.process: subprocess.Popen[bytes] | None = None
@@ -221,6 +221,15 @@ class VirtualBoard:
         self.pins.reset(power_lost=False)
         return status
 
+    def take_in_the_rest(self) -> None:
+        """Stop MicroPython, and give the models all that it has sent, as far as its clock got."""
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+            while self.serve():
+                pass
+            self._play(self._heard_ticks)
+
     def cut_power(self) -> None:
         self.end(kill=True)
         self.pins.reset(power_lost=True)
@@ -243,6 +252,7 @@ class VirtualBoard:
         return root
 
     def _handle(self, kind: int, ticks: int, body: bytes) -> None:
+        self._heard_ticks = ticks
         if kind == _EVENTS:
             # Events run a little ahead of the firmware's clock.
             if self.pins.queue(ticks, body) > _MOST_BATCHES:
@@ -251,7 +261,7 @@ class VirtualBoard:
         name, args, number = json.loads(body)
         self._advance(ticks)
         answer = self.services[name](*args) if self.process else None
-        if kind == _CALL and self.process:
+        if kind == _CALL and self.process and self.process.returncode is None:
             os.write(self._to_board, f"#{number} {json.dumps(answer)}\n".encode())
 
     def _advance(self, ticks: int) -> None:

@@ -79,6 +79,8 @@ class Terminals:
                 board.boot(mode, self._stdin, text, startup, speed=self.speed, binary=binary)
                 while not self.stopping and self._pump():
                     pass
+                if self.stopping:
+                    board.take_in_the_rest()
                 status = board.end(kill=self.stopping)
                 self._relay_output()
                 if status in (FRIENDLY_RESET, RAW_RESET):
