@@ -111,8 +111,10 @@ def test_the_virtual_board_is_ready_only_once_a_slow_boot_has_ended(tmp_path):
 
 def test_a_trace_has_all_that_was_done_before_the_last_reply(tmp_path):
     path = tmp_path / "t.csv"
-    with virtual_command("--speed", 100, "--trace", path) as ports:
-        with serial.Serial(ports["usb"], timeout=30) as port:
-            port.write(b"G0 X100 Y100\nM3 G1 X130 F6000\nM5\nG4 P0\n")
-            assert port.read_until(b"ok\r\n" * 4).endswith(b"ok\r\n" * 4)
+    with (
+        virtual_command("--speed", 100, "--trace", path) as ports,
+        serial.Serial(ports["usb"], timeout=30) as port,
+    ):
+        port.write(b"G0 X100 Y100\nM3 G1 X130 F6000\nM5\nG4 P0\n")
+        assert port.read_until(b"ok\r\n" * 4).endswith(b"ok\r\n" * 4)
     assert path.read_text().splitlines()[-1].split(",")[1:] == ["130.0000", "100.0000", "0"]
