@@ -18,6 +18,7 @@ from inkstep_host.board.bundle import (
     deflater,
     joiner,
     kept,
+    leftovers,
     modules,
     pager,
     pruner,
@@ -328,6 +329,49 @@ class Child(Base):
     exec(texts["joined"], vars(joined))
     assert "total" not in texts["joined"]
     assert (joined.Child(x=5).total, joined.double(4), loaded) == (14, 8, ["p1", "p1"])
+
+
+IDLE = """
+def _nothing():
+    return
+class A:
+    spare = None
+    def __init__(self, log):
+        self.spare, self.unread, self.buffer, self.count, self.offered = log, 0, log, 0, 1
+        self.count += 1
+        try:
+            log.append(self.spare)
+        except KeyError:
+            _nothing()
+            raise
+        try:
+            {}[0]
+        except KeyError as error:
+            raise error
+        except Exception:
+            log.append("never")
+"""
+
+
+def test_what_does_nothing_is_swept_up_and_what_may_matter_stays():
+    trees = {"a": syntax.bare(IDLE)}
+    leftovers.blank(trees, ["spare"])
+    leftovers.sweep(trees, ["offered"])
+    assert syntax.unparse(trees["a"]) == same("""
+def _nothing():
+    return
+class A:
+    def __init__(self, log):
+        self.buffer, self.count, self.offered = log, 0, 1
+        self.count += 1
+        log.append(None)
+        try:
+            {}[0]
+        except KeyError as error:
+            raise error
+        except Exception:
+            log.append("never")
+""")
 
 
 def test_a_cut_drops_a_function_with_its_imports_and_names_one_that_is_missing():

@@ -180,7 +180,8 @@ def build(
     chip = "virtual" if architecture == "x64" else board["chip"]
     names, mentioned = modules.needed(config, chip, contents.without, contents.jobs)
     left_out, as_lines = modules.left_out(contents.without), contents.arcs_as_lines(config)
-    engine = "lines" if as_lines or tailor.only_curved(names, left_out) else "small"
+    curved = tailor.only_curved(names, left_out)
+    engine = "lines" if as_lines or curved else "small"
     natives = modules.natives(architecture, engine if contents.small_engine else "")
     native = {name: file.read_bytes() for name, file in natives.items() if name in mentioned}
     files = {"boot.py": boot_script(wired)}
@@ -190,7 +191,7 @@ def build(
     else:
         cuts = tailor.cuts_for(config, names, left_out, not as_lines)
         resident = modules.resident(config, chip, contents.jobs)
-        pages = pager.CROWDED_PAGES if as_lines else pager.PAGES
+        pages = pager.pages_for(names, curved, as_lines)
         files |= _packed(names, native, architecture, contents, resident, cuts, pages)
     files["main.py"] = _startup("main.py").encode()
     wired |= contents.sizes(config, chip) | ({"source": list(source)} if source else {})

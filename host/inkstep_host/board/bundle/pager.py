@@ -9,7 +9,7 @@ A call loads the function's page, unless it is made from within that page, and t
 
 import ast
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from inkstep_host.board.bundle import joiner, syntax, tailor
 
@@ -40,16 +40,24 @@ PAGES = {
     """,
 }
 IN_A_JOB = "p10"  # the only page that may be called for while a job is read
-# With packets beside job files the heap needs these too, though they cost flash and some time.
-CROWDED_PAGES = PAGES | {
+# These cost flash and some time. The heap needs them beside the matrix's lines and arcs,
+MORE_PAGES = PAGES | {
+    "p7": """
+        machine:Machine.zero motion.calls:Calls.polyline
+        manual:centre manual:Axis.turn manual:Axis.turn_to manual:Axis.release
+    """,
+    IN_A_JOB: """
+        gcode.codes:set_offset gcode.codes:go_to_start gcode.codes:shift
+        gcode.codes:dwell gcode.codes:no_tool_length
+        gcode.interpreter:Interpreter.nanometres gcode.interpreter:Interpreter.coordinate
+    """,
+}
+# and these too with packets beside job files.
+CROWDED_PAGES = MORE_PAGES | {
     "p6": """
         jobs.job:Job.__init__ jobs.rehearsal:Rehearsal.__init__ jobs.files:Reader.__init__
         gcode.interpreter:Interpreter.__init__ gcode.interpreter:Interpreter.set_max_power
         motion.moves:Moves.__init__ motion.moves:Moves.clear_greys
-    """,
-    "p7": """
-        machine:Machine.zero motion.calls:Calls.polyline
-        manual:centre manual:Axis.turn manual:Axis.turn_to manual:Axis.release
     """,
     "p8": """
         protocols:start protocols:_add ports.streams:uart protocols.packets:Decoder.__init__
@@ -57,12 +65,11 @@ CROWDED_PAGES = PAGES | {
         protocols.packets.stepper:Protocol.__init__ manual:Axis.__init__
     """,
     "p9": "motors.coils:Motor.__init__",
-    IN_A_JOB: """
-        gcode.codes:set_offset gcode.codes:go_to_start gcode.codes:shift
-        gcode.codes:dwell gcode.codes:no_tool_length
-        gcode.interpreter:Interpreter.nanometres gcode.interpreter:Interpreter.coordinate
-    """,
 }
+# The stepper's dialect calls these for each packet. No other that fits a small board does.
+_MANUAL = """
+    manual:Axis.step manual:Axis.spin manual:Axis.room manual:Axis._go manual:Axis._target
+"""
 # One number names both page and function, as each value that `call` keeps costs 32 bytes of heap.
 _PAGED = """
 _pages = {}
@@ -78,6 +85,14 @@ def _paged(number):
     return call
 import inkstep
 """
+
+
+def pages_for(names: Collection[str], curved: bool, as_lines: bool) -> dict[str, str]:
+    """For a bundle of these modules, whose paths are all `curved`, or whose arcs go `as_lines`."""
+    if not as_lines:
+        return PAGES if curved else MORE_PAGES
+    manual = "" if "protocols.packets.stepper" in names else _MANUAL
+    return CROWDED_PAGES | {"p7": CROWDED_PAGES["p7"] + manual}
 
 
 def mark(trees: syntax.Trees, pages: Mapping[str, str]) -> None:

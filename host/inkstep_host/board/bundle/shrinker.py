@@ -9,6 +9,7 @@ from inkstep_host.board.bundle import (
     bytecode,
     joiner,
     kept,
+    leftovers,
     modules,
     pager,
     pruner,
@@ -18,7 +19,7 @@ from inkstep_host.board.bundle import (
 )
 
 # Others may read these attributes, but only an optional module sets them.
-_SET_BY_FIRMWARE = {"tracker", "retention", "lookout", "own_homing"}
+_SET_BY_FIRMWARE = {"tracker", "retention"}
 
 
 def shrink(
@@ -52,6 +53,7 @@ def _shrink(
         bytecode.without_viper(tree, name)
     pager.mark({name: trees[name] for name in members}, dict(pages))
     tailor.cut(trees, dict(cuts))
+    leftovers.blank(trees, tailor.FOR_HOOKS)
     tailor.share_values(trees)
     tailor.let_go(trees)
     tailor.drop_interpreter(trees)
@@ -60,6 +62,7 @@ def _shrink(
         return {*kept.for_others(), *joiner.OWN_NAMES, *kept.by_string(trees.values())}
 
     absent.fold(trees, modules.sources().keys() - trees.keys(), fixed() - _SET_BY_FIRMWARE)
+    leftovers.sweep(trees, fixed())
     pruner.prune(trees, fixed(), {name.rpartition(".")[2] for name in modules.sources()})
     new = renamer.shorten(trees, fixed() | kept.parameters(trees))
     shrunk = {name: syntax.unparse(tree) for name, tree in trees.items()}

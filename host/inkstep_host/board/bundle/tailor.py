@@ -25,16 +25,17 @@ ALWAYS: Cuts = {
     "jobs.files:Reader.percent": None,
     "jobs.files:Reader._inflate?bits > 10": None,
 }
+_KNOWN = "packet[0] in self.commands and (not self.urgent(packet))"
 NO_HOOKS: Cuts = {
     ":help": None,
     "machine:Machine.rehook": None,
-    "machine:Machine.home?self.own_homing": None,
-    "gcode.interpreter:Interpreter._obey?self.machine.own_codes": None,
-    "jobs.rehearsal:Rehearsal.__init__?machine.own_codes": None,
     "jobs.rehearsal:Rehearsal.__init__?not origin": None,
     "motion.curved:Paths.motors_at": "return self.kinematics.to_motors(*_1)",
     "motion.curved:Paths._unwound": None,
-    "protocols.packets.dialect:Dialect.hook": "pass",
+    "protocols.packets.dialect:Dialect.hook": None,
+    f"protocols.packets.dialect:Dialect.receive?packet and (self.hook(packet) or ({_KNOWN}))": (
+        f"packet and {_KNOWN}"
+    ),
     "protocols.packets.dialect:Dialect.work?packet[0] in self.commands": ALWAYS_SO,
     "motion.matrix:is_matrix?abs(ax + ay - a) + abs(bx + by - b) > 0.0001": None,
     "protocols.packets.dialect:Dialect.reply": None,
@@ -43,6 +44,11 @@ NO_HOOKS: Cuts = {
     "system.supervisor:Supervisor.__exit__?self.working and isinstance(error, Exception)": None,
     "tools:Tool.wire": None,
 }
+# Without hooks and their lookout, these attributes are never more than None.
+FOR_HOOKS = (
+    *("own_call", "own_codes", "own_homing", "own_packets", "defers", "hook_watchers"),
+    *("tell_hooks", "loading", "lookout", "rule"),
+)
 NO_ARC_BLOCKS: Cuts = {
     "motion.planner:Planner.arc": None,
     "motion.blocks:add_arc": None,
@@ -118,6 +124,7 @@ ONCE = (
     "ports.stm32:Port.__init__",
     "ports.stm32:Port.start",
 )
+_LET_GO_OF_START = "global _start, _adopt; _start = _adopt = None"
 
 
 def only_curved(names: Collection[str], left_out: Collection[str]) -> bool:
@@ -207,6 +214,7 @@ def let_go(trees: syntax.Trees) -> None:
         if module in trees and find(trees, path):
             source = f"from inkstep.{module} import {name.partition('.')[0]}\n{name} = None"
             last.body += ast.parse(source).body
+    find(trees, ":_adopt")[1].body += ast.parse(_LET_GO_OF_START).body
 
 
 def drop_interpreter(trees: syntax.Trees) -> None:
