@@ -82,8 +82,9 @@ def test_a_blank_board_draws_after_one_command_and_then_only_changes_are_copied(
     assert "--board pico" in complaint(capsys)
 
     (blank.root / "lib/inkstep/motion/planner.py").write_text("def broken(:\n")
-    assert blank.inkstep("install", "--machine", "plotter") == 1
-    assert "lib/inkstep/motion/planner.py" in complaint(capsys)
+    assert blank.inkstep("install", "--machine", "plotter") == 0
+    assert "lib/inkstep/motion/planner.py:1: SyntaxError" in capsys.readouterr().err
+    assert (blank.root / "lib/inkstep/motion/planner.py.old").read_text() == "def broken(:\n"
 
 
 def test_a_foreign_main_py_is_replaced_only_when_asked_and_never_lost(blank, capsys, monkeypatch):

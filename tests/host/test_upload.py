@@ -164,4 +164,4 @@ def test_a_kinematics_that_only_the_board_has_is_asked_for(drawing, capsys):
         )
         board.ask("m.configure(kinematics={'type': 'mine'})")
         assert board.inkstep("upload", drawing) == 1
-    assert f"copy mine.py to {resources.FIRMWARE / 'kinematics'}" in complaint(capsys)
+    assert "mine kinematics needs it here too: make it a plug-in" in complaint(capsys)

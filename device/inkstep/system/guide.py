@@ -55,13 +55,7 @@ hooks.clear()                    undo them all"""
 def show(topic: object = inkstep) -> None:
     if topic is inkstep or topic is inkstep.Handle.machine or isinstance(topic, inkstep.Handle):
         print(_TEXT)
-    elif builtins.help is inkstep.help:
-        del builtins.help  # which uncovers MicroPython's own
-        try:
-            help(topic)
-        finally:
-            builtins.help = inkstep.help  # type: ignore[assignment]
     else:
-        help(topic)
+        builtins.help(topic)  # MicroPython's own: only the bare name finds a replacement
     del sys.modules[__name__]  # its 3 KB are of no more use
     delattr(sys.modules["inkstep.system"], "guide")
