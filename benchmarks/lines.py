@@ -5,6 +5,7 @@ its last. It needs INKSTEP_PICO_UF2, and the emulator's fast loop for the cache 
 """
 
 import sys
+import zlib
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -121,12 +122,15 @@ def starts() -> None:
     pico.exec(_OPEN)
     print(f"a copied job of 10,000 raster lines: {first_step_s(pico, 'jobs/a'):.2f} s")
     print(f"the same again: {first_step_s(pico, 'jobs/a'):.2f} s")
-    pico = EmulatedPico("laser", {"jobs/b": large}, cache=True)
-    pico.exec(_OPEN)
-    pico.exec(marking(large))
-    pico.soft_reset()
-    pico.exec(_OPEN)
-    print(f"an uploaded job of {len(large) / 1e6:.2f} MB: {first_step_s(pico, 'jobs/b'):.2f} s")
+    # Beside the firmware there is no room for it as it is, so `upload` gzips it.
+    plain = large[: large.rindex(b"\n", 0, 850_000)]
+    for name, data in ("1 MB, gzipped", zlib.compress(large, wbits=16 + 10)), ("0.85 MB", plain):
+        pico = EmulatedPico("laser", {"jobs/b": data}, cache=True)
+        pico.exec(_OPEN)
+        pico.exec(marking(data))
+        pico.soft_reset()
+        pico.exec(_OPEN)
+        print(f"an uploaded job of {name}: {first_step_s(pico, 'jobs/b'):.2f} s")
 
 
 if __name__ == "__main__":

@@ -85,11 +85,9 @@ def _start() -> None:
     from inkstep.system.settings import load as load_settings
 
     config = load_settings()
-    try:
+    if "plugins" in config or "inkstep.hooks" in sys.modules or "plugins" in os.listdir(ROOT):
         from inkstep.system import plugins
-    except ImportError:
-        pass
-    else:
+
         plugins.load(config)
     port = ports.create(config)
     try:

@@ -90,3 +90,4 @@ class Reader:
 
     def close(self) -> None:
         self.stream.close()
+        self.stream = self.file  # a closed inflater still holds its window

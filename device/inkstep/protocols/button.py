@@ -156,7 +156,7 @@ class Protocol:
     def resume(self, path: str) -> bool:
         """Go on with the job at `path`, if it was interrupted and has not been replaced since."""
         try:
-            from inkstep.jobs import checkpoint, files, resume
+            from inkstep.jobs import checkpoint, files
         except ImportError:
             return False
         record = checkpoint.load()
@@ -165,7 +165,7 @@ class Protocol:
         crc = files.fingerprint(path, self.machine.supervisor.poll)
         if crc != record["crc"]:
             return False
-        resume.run(self.machine, False)
+        self.machine.resume_job(False)
         return True
 
     def give_up(self) -> None:

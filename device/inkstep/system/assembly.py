@@ -1,5 +1,7 @@
 """Builds a machine's parts from its configuration, at the start and after `configure`."""
 
+import sys
+
 import inkstep
 from inkstep.compat import TYPE_CHECKING
 from inkstep.errors import MachineError
@@ -20,13 +22,11 @@ if TYPE_CHECKING:
 
 def _part(kind: str, options: "Config") -> "Any":
     """The class of a "kinematics", "tool" or "sensor": a hook's, or else the firmware's own."""
-    try:
+    if "inkstep.hooks" in sys.modules or "plugin" in options:
         from inkstep.system import plugins
 
         if own := plugins.part(kind, options):
             return own
-    except ImportError:  # a small board does without
-        pass
     module = inkstep.load(kind.rstrip("s") + "s." + options["type"])
     return getattr(module, kind[0].upper() + kind[1:])
 
@@ -39,11 +39,7 @@ def build(machine: "Machine", motors_on: bool) -> None:
         _build(machine, motors_on)
     finally:
         machine.part_watchers = supervisor.watchers[others:]
-    try:
-        from inkstep.system import plugins
-    except ImportError:
-        return
-    if plugins.in_use():
+    if "inkstep.hooks" in sys.modules:
         from inkstep.system import hooked
 
         hooked.attach(machine)

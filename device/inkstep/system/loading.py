@@ -17,7 +17,8 @@ from inkstep.compat import TYPE_CHECKING, const
 if TYPE_CHECKING:
     from typing import Any
 
-_MOST_GARBAGE = const(50000)  # bytes; each collection takes 20 ms
+_MOST_GARBAGE = const(40000)  # bytes; each collection takes 20 ms
+_JOB_GARBAGE = const(8000)  # that code comes last, and a gzipped job may need 32 KB in one piece
 
 find: "Any" = builtins.__import__  # mounted.py puts its own here
 
@@ -28,7 +29,7 @@ def _import(name: str, *arguments: "Any") -> "Any":
     threshold = gc.threshold()
     try:
         builtins.__import__ = find  # for the imports within this one
-        gc.threshold(_MOST_GARBAGE)
+        gc.threshold(_JOB_GARBAGE if name.startswith("inkstep.jobs") else _MOST_GARBAGE)
         return find(name, *arguments)
     except ImportError as error:
         from inkstep.system import aliases

@@ -11,9 +11,8 @@ import io
 import os
 import select
 import sys
-import time
 
-from inkstep.compat import TYPE_CHECKING, const, hardware, micropython, ticks_diff
+from inkstep.compat import TYPE_CHECKING, const, hardware, micropython
 from inkstep.errors import Alarm, MachineError
 from inkstep.ports.console import say
 
@@ -54,6 +53,10 @@ def describe(error: BaseException) -> str:
 def _look(lookout: object) -> object:
     """In viper, as bytecode would catch the Ctrl-C itself."""
     supervisor = lookout.supervisor
+    supervisor.looked = True
+    if supervisor.polled_ms != lookout.polled_ms:
+        lookout.polled_ms, lookout.since_poll = supervisor.polled_ms, 0
+    lookout.since_poll = int(lookout.since_poll) + 1
     lookout.looks = looks = int(lookout.looks) + 1
     if not (supervisor.polling or supervisor.working):
         lookout.looks = looks = 0
@@ -61,12 +64,14 @@ def _look(lookout: object) -> object:
         return None
     try:
         # Polling runs USB. It would raise a Ctrl-C that had come, so there is only one.
+        # Unless the timer's callback has stuck, USB runs by itself and must be left to.
         # A key that is left waiting shows that the prompt has the port.
-        if (lookout.in_timer and lookout.waiting()) or supervisor.foreground:
+        unpolled = int(lookout.since_poll) * _PERIOD_MS >= _STUCK_MS
+        if (unpolled and supervisor.serviced and lookout.waiting()) or supervisor.foreground:
             micropython.kbd_intr(_CTRL_C)
             lookout.opened = True
-    except (OSError, KeyboardInterrupt):  # stuck inside USB's own code; or just a moment too late
-        pass
+    except BaseException:  # stuck inside USB's own code; or just a moment too late
+        pass  # a tuple of types would need the heap, which is locked here
 
 
 class Lookout:
@@ -74,9 +79,9 @@ class Lookout:
 
     def __init__(self, supervisor: "Supervisor") -> None:
         self.supervisor, self.describe = supervisor, describe
-        self.looks = self.began_ms = 0  # since the background code last got anywhere
+        self.looks = 0  # since the background code last got anywhere
+        self.polled_ms = self.since_poll = 0  # the last poll that was seen, and the looks since
         self.patience_ms = _STUCK_MS
-        self.in_timer = False  # anywhere else, USB runs by itself and must be left to
         self.opened = False  # Ctrl-C was let through
         self.keys = select.poll()
         self.keys.register(sys.stdin, select.POLLIN)
@@ -96,7 +101,7 @@ class Lookout:
 
     def progress(self) -> None:
         """The code in the background has not stuck."""
-        self.looks = 0
+        self.looks, self.supervisor.looked = 0, False
         if self.opened:
             self.opened = False
             micropython.kbd_intr(-1)
@@ -106,22 +111,24 @@ class Lookout:
         self.patience_ms = _STUCK_MS * (10 if binary else 1)
         self.progress()
 
-    def watching(self) -> None:
-        self.began_ms = time.ticks_ms()
+    def overdue(self) -> bool:
+        """Whether the latest poll began long ago."""
+        same = self.polled_ms == self.supervisor.polled_ms
+        return same and self.since_poll * _PERIOD_MS >= _STUCK_MS
 
     def interrupted(self, watcher: "Callable[[int], None]", error: BaseException) -> None:
         """Ctrl-C has landed in a watcher. One that had stuck would only do so again."""
-        if ticks_diff(time.ticks_ms(), self.began_ms) > _STUCK_MS:
+        if self.overdue():
             self.supervisor.watchers.remove(watcher)
             self.supervisor.trip(Alarm("a watcher stuck, and is off: " + describe(error), 3))
 
     def freed(self, error: BaseException) -> None:
         """Ctrl-C has ended the timer's callback, where nothing would show a traceback."""
         elsewhere = self.supervisor.polling or self.supervisor.working  # under the callback
-        if ticks_diff(time.ticks_ms(), self.began_ms) > _STUCK_MS and not elsewhere:
+        if self.overdue() and not elsewhere:
             say("[MSG:%s]" % describe(error))
 
 
 def attach(supervisor: "Supervisor") -> None:
-    supervisor.lookout = Lookout.running = lookout = Lookout.running or Lookout(supervisor)
+    type(supervisor).lookout = Lookout.running = lookout = Lookout.running or Lookout(supervisor)
     lookout.supervisor = supervisor

@@ -1,6 +1,6 @@
 """Loads the plug-ins: the .py files in plugins/, which define hooks.
 
-Nothing of the hooks is imported until there are any.
+Nothing of the hooks is imported until there are any, and nor is this.
 """
 
 import binascii
@@ -82,13 +82,9 @@ def forget() -> None:
     _loaded[:] = [(name, -1) for name, _ in _loaded]
 
 
-def in_use() -> bool:
-    return "inkstep.hooks" in sys.modules
-
-
 def part(kind: str, options: "Config") -> "Any":
     """The class that a hook gives for a "kinematics", "sensor" or "tool", or None."""
-    if in_use():
+    if "inkstep.hooks" in sys.modules:
         from inkstep import hooks
 
         for hook in hooks.of(kind):

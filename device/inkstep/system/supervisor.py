@@ -51,6 +51,7 @@ class Supervisor:
     """`with supervisor:` claims the machine for queueing moves."""
 
     tool: "Tool"
+    lookout: "Lookout | None" = None  # for faults in edited code
 
     def __init__(self, engine: "Engine", prepare: "Callable[[], None]") -> None:
         self.engine = engine
@@ -67,10 +68,11 @@ class Supervisor:
         self.busy = 0
         self.checking = False  # a job is being read through, and starts when that is done
         self.retention: Retention | None = None  # keeps the position across a soft reset
-        self.lookout: Lookout | None = None  # for faults in edited code
+        self.looked = False  # the lookout waits to hear of progress
+        self.serviced = False  # the timer's callback is running
         self.tracker: Any = None  # notes how far a job has got; see inkstep.jobs.checkpoint
         self.foreground = False  # a loop calls `work`, so the timer need not
-        self._polled_ms = engine.port.now_ms()
+        self.polled_ms = engine.port.now_ms()
         self._settling_ms: int | None = None
         self.interrupted_ms = 0  # when the timer took a Ctrl-C that is yet to be raised
         self.polling = self.working = False
@@ -190,7 +192,7 @@ class Supervisor:
         """Raise if the moves queued so far will not all happen."""
         self.poll()
         self.notice()
-        if self.lookout:
+        if self.looked and self.lookout:
             self.lookout.progress()
         if self.interrupted_ms:
             self.interrupted_ms = 0
@@ -209,7 +211,7 @@ class Supervisor:
         """Let a little time pass, whatever state the machine is in."""
         self.engine.port.idle()
         self.poll()  # the timer cannot, if it is the timer that is waiting
-        if self.lookout:
+        if self.looked and self.lookout:
             self.lookout.progress()
         if self.tracker:
             self.tracker.work()
@@ -232,12 +234,10 @@ class Supervisor:
     def poll(self) -> None:
         """Run the watchers, if they are due."""
         now_ms = self.engine.port.now_ms()
-        if self.polling or ticks_diff(now_ms, self._polled_ms) < PERIOD_MS - 1:
+        if self.polling or ticks_diff(now_ms, self.polled_ms) < PERIOD_MS - 1:
             return
-        self.polling, self._polled_ms = True, now_ms
+        self.polling, self.polled_ms = True, now_ms
         try:
-            if self.lookout:
-                self.lookout.watching()
             if self.tracker:  # first, as a watcher may stop what was drawn since the last poll
                 self.notice()
                 self.tracker.poll(now_ms)
@@ -295,8 +295,7 @@ class Supervisor:
         They run on top of the code that the timer interrupts, so they sit out if that is deep.
         """
         try:
-            if self.lookout:
-                self.lookout.in_timer = True
+            self.serviced = True
             room = self.engine.port.calls_left()
             if room >= _WATCHER_CALLS:
                 self.poll()
@@ -307,20 +306,19 @@ class Supervisor:
         except KeyboardInterrupt as error:
             # MicroPython drops an exception that a timer raises, so pass it on through `check`.
             self.cancel()
-            self.interrupted_ms = self._polled_ms or 1
+            self.interrupted_ms = self.polled_ms or 1
             if self.lookout:
                 self.lookout.freed(error)
-        if self.lookout:
-            self.lookout.in_timer = False
-            if not (self.polling or self.working):
-                self.lookout.progress()
+        self.serviced = False
+        if self.looked and self.lookout and not (self.polling or self.working):
+            self.lookout.progress()
 
     def work(self) -> None:
         """Run each task once. One that fails is dropped, and stops the machine."""
         self.working = True
         try:
             for task in self.tasks[:]:
-                if self.lookout:
+                if self.looked and self.lookout:
                     self.lookout.progress()
                 try:
                     task()

@@ -25,9 +25,13 @@ ALWAYS: Cuts = {
     "jobs.files:Reader.percent": None,
     "jobs.files:Reader._inflate?bits > 10": None,
 }
+_HOOKED = "'inkstep.hooks' in sys.modules"
 _KNOWN = "packet[0] in self.commands and (not self.urgent(packet))"
 NO_HOOKS: Cuts = {
     ":help": None,
+    f":_start?'plugins' in config or {_HOOKED} or 'plugins' in os.listdir(ROOT)": None,
+    f"system.assembly:_part?{_HOOKED} or 'plugin' in options": None,
+    f"system.assembly:build?{_HOOKED}": None,
     "machine:Machine.rehook": None,
     "jobs.rehearsal:Rehearsal.__init__?not origin": None,
     "motion.curved:Paths.motors_at": "return self.kinematics.to_motors(*_1)",
@@ -47,7 +51,7 @@ NO_HOOKS: Cuts = {
 # Without hooks and their lookout, these attributes are never more than None.
 FOR_HOOKS = (
     *("own_call", "own_codes", "own_homing", "own_packets", "defers", "hook_watchers"),
-    *("tell_hooks", "loading", "lookout", "rule"),
+    *("tell_hooks", "loading", "lookout", "looked", "serviced", "rule"),
 )
 NO_ARC_BLOCKS: Cuts = {
     "motion.planner:Planner.arc": None,
