@@ -11,10 +11,12 @@ import io
 import os
 import select
 import sys
+import time
 
-from inkstep.compat import TYPE_CHECKING, const, hardware, micropython
+from inkstep.compat import TYPE_CHECKING, const, hardware, micropython, ticks_diff
 from inkstep.errors import Alarm, MachineError
 from inkstep.ports.console import say
+from inkstep.system.supervisor import PERIOD_MS as POLL_MS
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 _PERIOD_MS = const(101)
 _STUCK_MS = const(300)
+_ASIDE_MS = const(5000)
 _CTRL_C = const(3)
 
 
@@ -54,6 +57,7 @@ def _look(lookout: object) -> object:
     """In viper, as bytecode would catch the Ctrl-C itself."""
     supervisor = lookout.supervisor
     supervisor.looked = True
+    lookout.looked_ms = time.ticks_ms()
     if supervisor.polled_ms != lookout.polled_ms:
         lookout.polled_ms, lookout.since_poll = supervisor.polled_ms, 0
     lookout.since_poll = int(lookout.since_poll) + 1
@@ -81,8 +85,10 @@ class Lookout:
         self.supervisor, self.describe = supervisor, describe
         self.looks = 0  # since the background code last got anywhere
         self.polled_ms = self.since_poll = 0  # the last poll that was seen, and the looks since
+        self.looked_ms = time.ticks_ms()
         self.patience_ms = _STUCK_MS
         self.opened = False  # Ctrl-C was let through
+        self.cleared = False  # the supervisor's timer is slowed, to keep it out of Ctrl-C's way
         self.keys = select.poll()
         self.keys.register(sys.stdin, select.POLLIN)
         self.waiting()  # its first call allocates
@@ -105,6 +111,9 @@ class Lookout:
         if self.opened:
             self.opened = False
             micropython.kbd_intr(-1)
+        if self.cleared:
+            self.cleared = False
+            self.supervisor.engine.port.every(POLL_MS, self.supervisor.service)
 
     def serving(self, binary: bool) -> None:
         """Where a Ctrl-C byte may well be data, be much slower to let it through."""
@@ -113,6 +122,8 @@ class Lookout:
 
     def overdue(self) -> bool:
         """Whether the latest poll began long ago."""
+        if ticks_diff(time.ticks_ms(), self.looked_ms) > _STUCK_MS:
+            return True  # a virtual board's clock stops with the callback
         same = self.polled_ms == self.supervisor.polled_ms
         return same and self.since_poll * _PERIOD_MS >= _STUCK_MS
 
@@ -124,9 +135,15 @@ class Lookout:
 
     def freed(self, error: BaseException) -> None:
         """Ctrl-C has ended the timer's callback, where nothing would show a traceback."""
-        elsewhere = self.supervisor.polling or self.supervisor.working  # under the callback
-        if self.overdue() and not elsewhere:
-            say("[MSG:%s]" % describe(error))
+        supervisor = self.supervisor
+        if not (supervisor.polling or supervisor.working):
+            if self.overdue():
+                say("[MSG:%s]" % describe(error))
+        elif self.opened and supervisor.foreground:
+            # It was meant for the code under the callback. The machine has stopped, so the timer
+            # can stand aside for the next press.
+            supervisor.engine.port.every(_ASIDE_MS, supervisor.service)
+            self.cleared = True
 
 
 def attach(supervisor: "Supervisor") -> None:
