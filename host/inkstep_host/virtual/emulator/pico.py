@@ -109,14 +109,23 @@ class EmulatedPico:
     # The REPL
 
     def enter_raw_repl(self) -> None:
-        """Interrupt whatever runs, as mpremote does, but without a soft reset."""
+        """Interrupt whatever runs, as mpremote does, but without a soft reset.
+
+        MicroPython drops a Ctrl-C that lands in a timer's callback, so there is a second try.
+        """
         self.run_until(lambda: self.usb.connected)
+        try:
+            self._interrupt()
+        except TimeoutError:
+            self._interrupt()
+        self._raw = True
+
+    def _interrupt(self) -> None:
         self.usb.write(b"\r\x03")
         self.run(0.01)
         self.usb.read()
         self.usb.write(b"\r\x01")
         self.usb.read_until(_RAW_PROMPT)
-        self._raw = True
 
     def start(self, code: str) -> None:
         """Have the board compile `code` and start on it."""
