@@ -117,6 +117,7 @@ class EmulatedPico:
         try:
             self._interrupt()
         except TimeoutError:
+            self.run(0.0025)  # half the timer's period
             self._interrupt()
         self._raw = True
 
