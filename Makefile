@@ -50,4 +50,5 @@ bench: $(READY)
 	$(BIN)/python benchmarks/engine_cycles.py
 	$(BIN)/python benchmarks/pico.py
 	$(BIN)/python benchmarks/lines.py
+	$(BIN)/python benchmarks/hooks.py
 	$(BIN)/python benchmarks/laser.py top_rate
