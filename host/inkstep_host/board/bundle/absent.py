@@ -47,14 +47,11 @@ def _telling(tree: ast.Module) -> list[ast.AST]:
     return [node for node in syntax.walk(tree) if isinstance(node, kinds)]
 
 
-class _Imports(ast.NodeTransformer):
+class _Imports(syntax.Transformer):
     """Settles each optional import of a firmware module."""
 
     def __init__(self, present: syntax.Trees, absent: Collection[str]) -> None:
         self.present, self.absent = present, absent
-
-    def visit_Constant(self, node: ast.Constant) -> ast.AST:
-        return node  # the inherited one is slow
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         match node:
@@ -136,7 +133,7 @@ def _bound_once(node: ast.FunctionDef) -> set[str]:
     return single
 
 
-class _Folder(ast.NodeTransformer):
+class _Folder(syntax.Transformer):
     """One round of simplifying what depends on names that are always false."""
 
     def __init__(self, nodes: list[ast.AST], kept: Collection[str]) -> None:
@@ -158,9 +155,6 @@ class _Folder(ast.NodeTransformer):
                         stores[target.attr] -= 1
         self.attributes = {name for name, count in stores.items() if not count and name not in kept}
         self.attributes -= self.members
-
-    def visit_Constant(self, node: ast.Constant) -> ast.AST:
-        return node  # the inherited one is slow
 
     def false(self, node: ast.expr) -> bool:
         """Whether `node` is false, and working it out does nothing else."""

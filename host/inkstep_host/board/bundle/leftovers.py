@@ -49,12 +49,9 @@ def _is_empty(node: ast.stmt) -> TypeGuard[ast.FunctionDef]:
     )
 
 
-class _Blank(ast.NodeTransformer):
+class _Blank(syntax.Transformer):
     def __init__(self, attributes: Collection[str]) -> None:
         self.attributes = attributes
-
-    def visit_Constant(self, node: ast.Constant) -> ast.AST:
-        return node  # the inherited one is slow
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if node.attr in self.attributes and isinstance(node.ctx, ast.Load):

@@ -41,14 +41,16 @@ def statements(node: ast.AST) -> list[ast.AST]:
     return found
 
 
-class StatementTransformer(ast.NodeTransformer):
+class Transformer(ast.NodeTransformer):
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        return node  # the inherited one is slow
+
+
+class StatementTransformer(Transformer):
     """Saves the time of looking into expressions."""
 
     def generic_visit(self, node: ast.AST) -> ast.AST:
         return node if isinstance(node, ast.expr) else super().generic_visit(node)
-
-    def visit_Constant(self, node: ast.Constant) -> ast.AST:
-        return node  # the inherited one is slow
 
 
 def _children(node: ast.AST) -> list[ast.AST]:
