@@ -10,7 +10,6 @@ import ast
 import math
 import os
 import sys
-import zlib
 
 from arm import answer_pings
 
@@ -19,6 +18,7 @@ from inkstep_host import machines
 from inkstep_host.base import resources
 from inkstep_host.base.errors import InkstepError
 from inkstep_host.board import bundle
+from inkstep_host.convert.job import gzipped
 from inkstep_host.machines import boards
 from inkstep_host.machines.fields import Table
 from inkstep_host.machines.joints import kinematics_of
@@ -137,7 +137,7 @@ def short_jobs(config: Table) -> tuple[dict[str, bytes], tuple[float, float]]:
     lines = ["G21 G90", f"G0 X{x + dx} Y{y + dy}", "M3 S500", f"G2 X{x + dx} I{dx / 4} F3000"]
     lines += ["G1 X{:.3f} Y{:.3f}".format(*point) for point in points]
     text = "\n".join([*lines, "M5", ""]).encode()
-    jobs = {"jobs/a.gcode": text, "jobs/a.gcode.gz": zlib.compress(text, wbits=16 + 10)}
+    jobs = {"jobs/a.gcode": text, "jobs/a.gcode.gz": gzipped(text)}
     if config["kinematics"]["type"] == "scara":
         angles = (kinematics_of(config).to_motors(*point) for point in points)
         jobs["jobs/a.txt"] = "".join(f"{{{a:.3f}, {b:.3f}, 0}},\n" for a, b in angles).encode()

@@ -5,7 +5,6 @@ its last. It needs INKSTEP_PICO_UF2, and the emulator's fast loop for the cache 
 """
 
 import sys
-import zlib
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,6 +12,7 @@ from pico import UsbPort, count_characters
 
 from inkstep_host import machines
 from inkstep_host.board.uploader import marking
+from inkstep_host.convert.job import gzipped
 from inkstep_host.machines.fields import Table
 from inkstep_host.virtual.emulator import EmulatedPico
 
@@ -124,7 +124,7 @@ def starts() -> None:
     print(f"the same again: {first_step_s(pico, 'jobs/a'):.2f} s")
     # Beside the firmware there is no room for it as it is, so `upload` gzips it.
     plain = large[: large.rindex(b"\n", 0, 850_000)]
-    for name, data in ("1 MB, gzipped", zlib.compress(large, wbits=16 + 10)), ("0.85 MB", plain):
+    for name, data in ("1 MB, gzipped", gzipped(large)), ("0.85 MB", plain):
         pico = EmulatedPico("laser", {"jobs/b": data}, cache=True)
         pico.exec(_OPEN)
         pico.exec(marking(data))

@@ -21,6 +21,11 @@ HEADER = "; inkstep job 1"
 GZIP_WINDOW_BITS = 10  # 1 KB, which the smallest board can spare
 
 
+def gzipped(data: bytes) -> bytes:
+    """With a window that any board can unpack."""
+    return zlib.compress(data, 9, wbits=16 + GZIP_WINDOW_BITS)
+
+
 @dataclass
 class Job:
     """G-code lines (ASCII, without line ends) that fit the machine in `config`."""
@@ -41,7 +46,7 @@ class Job:
     def to_bytes(self, compress: bool = False) -> bytes:
         """The job file's contents, gzipped for the board if `compress`."""
         data = "\n".join([*self.lines, ""]).encode("ascii")
-        return zlib.compress(data, 9, wbits=16 + GZIP_WINDOW_BITS) if compress else data
+        return gzipped(data) if compress else data
 
     def save(self, path: str | Path) -> None:
         """Write the job, gzipped if the name ends in .gz. A failure leaves an old file whole."""
