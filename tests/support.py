@@ -25,6 +25,11 @@ def run(board, script, limit_s=600, **options):
     return [values[0] if len(values) == 1 else values for values in reports]
 
 
+def press(board, role, start, seconds):
+    board.at(start, lambda: board.rig.press(role))
+    board.at(start + seconds, lambda: board.rig.press(role, False))
+
+
 def distance_to_segment(points, start, end):
     points, start, end = (np.asarray(each, float) for each in (points, start, end))
     along = end - start

@@ -22,8 +22,7 @@ def board():
 
 
 def press(board, at, seconds=0.1):
-    board.at(at, lambda: board.rig.press("button"))
-    board.at(at + seconds, lambda: board.rig.press("button", False))
+    support.press(board, "button", at, seconds)
 
 
 def power_on(board, until):

@@ -9,7 +9,7 @@ from hook_support import marks
 from inkstep_host import machines
 from inkstep_host.virtual.board import VirtualBoard
 from inkstep_host.virtual.uart_port import IDLE
-from support import distance_to_polyline, run
+from support import distance_to_polyline, press, run
 
 # A sine of 1 mm along X, with a point at every 0.25 mm. It crosses its line every 2 mm.
 WAVE = """
@@ -100,7 +100,6 @@ machine.advance(4)
 """
     with VirtualBoard(machines.load("plotter", homing=[], homing_required=True)) as board:
         (board.root / "jobs/a.gcode").write_text("G0 X10 Y10\nM3\nG1 X20 F2400\nM5\n")
-        board.at(0.5, lambda: board.rig.press("button"))
-        board.at(0.6, lambda: board.rig.press("button", False))
+        press(board, "button", 0.5, 0.1)
         assert run(board, script) == ["homing", "homing"]
     assert np.ptp(marks(board), axis=0) == approx((10, 0), abs=0.1)

@@ -8,7 +8,7 @@ from inkstep_host import machines
 from inkstep_host.board import bundle
 from inkstep_host.machines import boards
 from inkstep_host.virtual.board import VirtualBoard
-from support import run
+from support import press, run
 
 OUTCOME = """
 try:
@@ -21,11 +21,6 @@ report(m.state, m.homed)
 
 def laser(**changes):
     return VirtualBoard(machines.load("laser", start=[20, 20], **changes), every_step=True)
-
-
-def press(board, role, start, seconds):
-    board.at(start, lambda: board.rig.press(role))
-    board.at(start + seconds, lambda: board.rig.press(role, False))
 
 
 def last_lit(rows):
